@@ -1,0 +1,50 @@
+"""An n-gram model as a random variable: one Dirichlet for each history."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fst.arrays import Floats, Ints, draw_log_dirichlet, sum_by
+from fst.automaton import Automaton
+from fst.ngrams.trie import ABSENT, NgramTrie, TrieLayout
+
+
+class DirichletNgram:
+    """The prior is the text's counts plus `pseudocount` for every word and the sentence end.
+
+    Only the n-grams in `trie` are drawn. The other outcomes of a history are lumped into one cell,
+    which is exact, because merging cells of a Dirichlet gives a Dirichlet. A draw is therefore
+    right for the sentences that the trie covers, and for no others.
+    """
+
+    def __init__(self, trie: NgramTrie, text: Ints, pseudocount: float) -> None:
+        self._trie = trie
+        self._layout = TrieLayout(trie)
+        self._cells = np.flatnonzero(trie.is_full())
+        histories, groups = np.unique(trie.parent[self._cells], return_inverse=True)
+        text_counts, history_counts = self._count(text)
+        unlisted_outcomes = trie.vocabulary.outcomes - np.bincount(groups)
+        unlisted_counts = history_counts[histories] - sum_by(groups, text_counts, len(histories))
+        lumps = np.flatnonzero(unlisted_outcomes)
+        self._groups = np.concatenate([groups, lumps])
+        self._prior: Floats = np.concatenate(
+            [text_counts + pseudocount, (unlisted_counts + pseudocount * unlisted_outcomes)[lumps]]
+        )
+
+    def _count(self, stream: Ints) -> tuple[Ints, Ints]:
+        """How often each cell, and each node as a history, occurs in a marked stream."""
+        histories, tokens = self._trie.histories(stream)
+        ngrams = self._trie.child(histories, tokens)
+        return (
+            np.bincount(ngrams[ngrams != ABSENT], minlength=len(self._trie))[self._cells],
+            np.bincount(histories[histories != ABSENT], minlength=len(self._trie)),
+        )
+
+    def draw(self, rng: np.random.Generator, observed: Ints | None = None) -> Automaton:
+        """A model from the prior, or from the posterior after a stream that the trie covers."""
+        shapes = self._prior.copy()
+        if observed is not None:
+            shapes[: len(self._cells)] += self._count(observed)[0]
+        log_probs = np.full(len(self._trie), -np.inf)
+        log_probs[self._cells] = draw_log_dirichlet(shapes, self._groups, rng)[: len(self._cells)]
+        return self._layout.automaton(log_probs)

@@ -1,0 +1,104 @@
+"""Estimating an n-gram model from text.
+
+Each method says how much of an n-gram's count it keeps and how much mass a history lends to its
+suffix. Interpolation then gives probabilities that are exact in backoff form.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from fst.arrays import Floats, Ints, log_of, sum_by
+from fst.automaton import Automaton
+from fst.files import InputError
+from fst.ngrams.trie import NgramTrie, TrieLayout, encode
+
+SMOOTHINGS = ("kneser-ney", "witten-bell", "additive")
+_FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
+
+
+def ngram(
+    sentences: Iterable[Iterable[str]],
+    order: int = 3,
+    *,
+    smoothing: str = "kneser-ney",
+    pseudocount: float = 1.0,
+) -> Automaton:
+    """Estimate an n-gram model from tokenised sentences.
+
+    `smoothing` is "kneser-ney" (modified, interpolated), "witten-bell" or "additive", which adds
+    `pseudocount` to every count. Words outside the text share one unknown word. Where the counts
+    of an order give no valid Kneser-Ney discounts, as with a small tag set, fixed ones are used
+    and the model's `notes` say so.
+    """
+    check_settings(order, smoothing, pseudocount)
+    vocabulary, stream = encode(sentences)
+    if len(vocabulary.symbols) == 1:
+        raise InputError("the text has no words to estimate a language model from")
+    trie, counts = NgramTrie.count(vocabulary, stream, order)
+    notes: list[str] = []
+    if smoothing == "kneser-ney":
+        kept, lent = _kneser_ney(trie, counts, notes)
+    elif smoothing == "witten-bell":
+        kept, lent = counts.astype(np.float64), sum_by(trie.parent, counts > 0, len(trie))
+    else:
+        # With no counts at the lower orders, what a history lends is spread evenly.
+        kept = np.where(trie.is_full(), counts, 0.0)
+        lent = np.full(len(trie), pseudocount * vocabulary.outcomes)
+    return TrieLayout(trie).automaton(*interpolate(trie, kept, lent), notes)
+
+
+def check_settings(order: int, smoothing: str, pseudocount: float) -> None:
+    if order < 1:
+        raise InputError(f"the order must be 1 or more, not {order}")
+    if smoothing not in SMOOTHINGS:
+        raise InputError(f"no smoothing is called {smoothing!r}; use {', '.join(SMOOTHINGS)}")
+    if not 1e-6 <= pseudocount < math.inf:
+        raise InputError(f"the pseudocount must be 0.000001 or more, not {pseudocount}")
+
+
+def interpolate(trie: NgramTrie, kept: Floats, lent: Floats) -> tuple[Floats, Floats]:
+    """Log probabilities and log backoff weights, from mass kept by n-gram and lent by history."""
+    totals = sum_by(trie.parent, kept, len(trie)) + lent
+    backoffs = np.divide(lent, totals, out=np.ones(len(trie)), where=totals > 0)
+    totals[totals == 0] = 1.0
+    probs = np.full(len(trie), 1 / trie.vocabulary.outcomes)
+    for length in range(1, trie.order + 1):
+        level = trie.level(length)
+        history = trie.parent[level]
+        probs[level] = kept[level] / totals[history] + backoffs[history] * probs[trie.suffix[level]]
+    return log_of(probs), log_of(backoffs)
+
+
+def _kneser_ney(trie: NgramTrie, counts: Ints, notes: list[str]) -> tuple[Floats, Floats]:
+    left_extensions = np.bincount(trie.suffix[trie.level(1).stop :], minlength=len(trie))
+    adjusted = np.where(trie.is_full(), counts, left_extensions)
+    adjusted[trie.vocabulary.begin + 1] = 0
+    discounts = np.zeros(len(trie))
+    fixed_orders = []
+    for length in range(1, trie.order + 1):
+        level = trie.level(length)
+        by_count = _estimate_discounts(adjusted[level])
+        if by_count is None:
+            fixed_orders.append(str(length))
+            by_count = _FALLBACK_DISCOUNTS
+        discounts[level] = by_count[np.minimum(adjusted[level], 3)]
+    if fixed_orders:
+        notes.append(
+            f"too few rare n-grams to estimate Kneser-Ney discounts at order "
+            f"{', '.join(fixed_orders)}; used 0.5, 1 and 1.5 there"
+        )
+    return adjusted - discounts, sum_by(trie.parent, discounts, len(trie))
+
+
+def _estimate_discounts(counts: Ints) -> Floats | None:
+    """Chen and Goodman's discounts for counts 0, 1, 2 and 3 or more, if they are in range."""
+    seen = np.bincount(np.minimum(counts, 5), minlength=6)[1:5]
+    if not seen[:3].all():
+        return None
+    times = np.arange(1, 4)
+    discounts = times - (times + 1) * seen[0] / (seen[0] + 2 * seen[1]) * seen[1:] / seen[:3]
+    return np.append(0.0, discounts) if (discounts > 0).all() else None

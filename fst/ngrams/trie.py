@@ -1,0 +1,198 @@
+"""A set of n-grams as a trie in arrays, and its compilation to an automaton."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fst.arrays import Bools, Floats, Ints, offsets_of
+from fst.automaton import NO_LABEL, NO_STATE, Automaton, canonical, require_words
+
+ROOT = 0
+ABSENT = -1
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """Words are numbered from 0. The two sentence marks follow, so no word can be taken for one."""
+
+    symbols: tuple[str, ...]
+    unknown: int = NO_LABEL
+
+    @property
+    def begin(self) -> int:
+        return len(self.symbols)
+
+    @property
+    def end(self) -> int:
+        return len(self.symbols) + 1
+
+    @property
+    def width(self) -> int:
+        return len(self.symbols) + 2
+
+    @property
+    def outcomes(self) -> int:
+        """How many things can follow a history: any word, or the end."""
+        return len(self.symbols) + 1
+
+    def mark_sentences(self, labels: Ints, offsets: Ints) -> Ints:
+        """One stream of tokens, with each sentence between a begin and an end mark."""
+        shifts = 2 * np.arange(len(offsets) - 1)
+        stream = np.full(len(labels) + 2 * len(shifts), self.end, np.int32)
+        stream[offsets[:-1] + shifts] = self.begin
+        stream[np.arange(len(labels)) + np.repeat(shifts + 1, np.diff(offsets))] = labels
+        return stream
+
+
+def encode(sentences: Iterable[Iterable[str]]) -> tuple[Vocabulary, Ints]:
+    """The sentences' vocabulary, with an unknown word added, and their stream of tokens."""
+    spellings: dict[str, int] = {}
+    tokens = array("i")
+    offsets = [0]
+    for sentence in sentences:
+        require_words(sentence)
+        tokens.extend([spellings.setdefault(word, len(spellings)) for word in sentence])
+        offsets.append(len(tokens))
+    words = sorted({canonical(word) for word in spellings})
+    label_by_word = {word: label for label, word in enumerate(words, 1)}
+    labels = np.array([label_by_word[canonical(word)] for word in spellings], np.int32)
+    vocabulary = Vocabulary(("<unk>", *words), unknown=0)
+    return vocabulary, vocabulary.mark_sentences(labels[np.asarray(tokens)], np.array(offsets))
+
+
+class NgramTrie:
+    """Nodes are n-grams, sorted by length, then by history, then by last token.
+
+    Node 0 is the empty n-gram, and every token is a unigram. `grow` adds the next length.
+    """
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self.vocabulary = vocabulary
+        width = vocabulary.width
+        self._keys: Ints = np.arange(-1, width)
+        self._level_ends = [1, width + 1]
+        self.parent: Ints = np.zeros(width + 1, np.int32)
+        self.token: Ints = np.arange(-1, width, dtype=np.int32)
+        # The longest proper suffix that is itself a node.
+        self.suffix: Ints = np.zeros(width + 1, np.int32)
+        self.begins_sentence: Bools = self.token == vocabulary.begin
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    @property
+    def order(self) -> int:
+        return len(self._level_ends) - 1
+
+    def level(self, length: int) -> slice:
+        """The nodes of one length."""
+        return slice(self._level_ends[length - 1] if length else 0, self._level_ends[length])
+
+    def child(self, nodes: Ints, tokens: Ints) -> Ints:
+        """Each node's extension by its token, or ABSENT."""
+        keys = nodes.astype(np.int64) * self.vocabulary.width + tokens
+        found = np.minimum(self._keys.searchsorted(keys), len(self) - 1)
+        return np.where((self._keys[found] == keys) & (nodes != ABSENT), found, ABSENT)
+
+    def grow(self, histories: Ints, tokens: Ints) -> Ints:
+        """Add a level that extends nodes of the last one. Returns the node of each pair."""
+        width = self.vocabulary.width
+        keys, inverse = np.unique(histories.astype(np.int64) * width + tokens, return_inverse=True)
+        parent, token = (part.astype(np.int32) for part in np.divmod(keys, width))
+        suffix = np.empty(len(keys), np.int32)
+        waiting, context = np.arange(len(keys)), self.suffix[parent]
+        while len(waiting):
+            suffix[waiting] = found = self.child(context, token[waiting])
+            waiting, context = waiting[found == ABSENT], self.suffix[context[found == ABSENT]]
+        first = len(self)
+        self._keys = np.concatenate([self._keys, keys])
+        self._level_ends.append(len(self._keys))
+        self.parent = np.concatenate([self.parent, parent])
+        self.token = np.concatenate([self.token, token])
+        self.suffix = np.concatenate([self.suffix, suffix])
+        self.begins_sentence = np.concatenate([self.begins_sentence, self.begins_sentence[parent]])
+        return (first + inverse).astype(np.int32)
+
+    @classmethod
+    def count(cls, vocabulary: Vocabulary, stream: Ints, order: int) -> tuple[NgramTrie, Ints]:
+        """The n-grams of a marked stream, and how often each occurs."""
+        trie = cls(vocabulary)
+        ends, nodes = np.arange(len(stream), dtype=np.int32), stream + 1
+        counts = [np.bincount(nodes[stream != vocabulary.begin], minlength=len(trie))]
+        for _ in range(1, order):
+            continues = stream[ends] != vocabulary.end
+            ends, first = ends[continues] + 1, len(trie)
+            nodes = trie.grow(nodes[continues], stream[ends])
+            counts.append(np.bincount(nodes - first))
+        return trie, np.concatenate(counts)
+
+    def histories(self, stream: Ints) -> tuple[Ints, Ints]:
+        """For each predicted token of a marked stream: its full history or ABSENT, and itself."""
+        predicted = stream != self.vocabulary.begin
+        nodes: Ints = np.full(len(stream), ROOT)
+        for _ in range(1, self.order):
+            # A history reaches back to the begin mark and no further.
+            nodes = self.child(np.where(predicted, np.roll(nodes, 1), ROOT), stream)
+        return np.roll(nodes, 1)[predicted], stream[predicted]
+
+    def is_full(self) -> Bools:
+        """Which n-grams have the longest history that their place in a sentence allows."""
+        full = self.begins_sentence.copy()
+        full[self.level(self.order)] = True
+        return np.asarray(full & (self.token != self.vocabulary.begin))
+
+
+class TrieLayout:
+    """The states and arcs of a trie's automaton, ready to be given weights again and again."""
+
+    def __init__(self, trie: NgramTrie, extra_states: Bools | None = None) -> None:
+        """States are the nodes that have extensions, and any in `extra_states`."""
+        self._trie = trie
+        is_state = np.zeros(len(trie), bool) if extra_states is None else extra_states.copy()
+        is_state[trie.parent] = True
+        self.state_nodes = np.flatnonzero(is_state)
+        # The state that each n-gram leads to is that of its longest suffix with one.
+        self._state_of = np.cumsum(is_state, dtype=np.int32) - 1
+        for length in range(1, trie.order + 1):
+            level = trie.level(length)
+            fallback = self._state_of[trie.suffix[level]]
+            self._state_of[level] = np.where(is_state[level], self._state_of[level], fallback)
+        self._arc_nodes = np.flatnonzero((trie.token >= 0) & (trie.token < trie.vocabulary.begin))
+        self._end_nodes = np.flatnonzero(trie.token == trie.vocabulary.end)
+
+    @cached_property
+    def _first_arc(self) -> Ints:
+        sources = self._state_of[self._trie.parent[self._arc_nodes]]
+        return offsets_of(np.bincount(sources, minlength=len(self.state_nodes)))
+
+    def automaton(
+        self, log_probs: Floats, log_backoffs: Floats | None = None, notes: Iterable[str] = ()
+    ) -> Automaton:
+        """With each node's log probability given its history, and its log backoff weight."""
+        trie, states = self._trie, len(self.state_nodes)
+        final_states = self._state_of[trie.parent[self._end_nodes]]
+        has_final, finals = np.zeros(states, bool), np.full(states, -np.inf)
+        has_final[final_states], finals[final_states] = True, log_probs[self._end_nodes]
+        backoff_target = self._state_of[trie.suffix[self.state_nodes]]
+        backoff_target[ROOT] = NO_STATE
+        backoffs = np.zeros(states) if log_backoffs is None else log_backoffs[self.state_nodes]
+        backoffs[ROOT] = 0.0
+        return Automaton(
+            symbols=trie.vocabulary.symbols,
+            start=int(self._state_of[trie.vocabulary.begin + 1]),
+            first_arc=self._first_arc,
+            arc_label=trie.token[self._arc_nodes],
+            arc_target=self._state_of[self._arc_nodes],
+            arc_log_weight=log_probs[self._arc_nodes],
+            has_final=has_final,
+            final_log_weight=finals,
+            backoff_target=backoff_target,
+            backoff_log_weight=backoffs,
+            unknown=trie.vocabulary.unknown,
+            notes=tuple(notes),
+        )
