@@ -1,0 +1,71 @@
+"""How kernels are compiled, and how their work is spread over threads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+def _compile(function: _Function, **options: object) -> _Function:
+    try:
+        compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
+    except RuntimeError:  # Nowhere to write the cache.
+        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    return cast(_Function, compiled)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on first use, cached on disk, to run without the GIL."""
+    return _compile(function)
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that allocates nothing, so its inner loops can do without reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def count_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def map_threads(
+    function: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int | None
+) -> list[_Result]:
+    """The results in the order of the tasks. With no `jobs`, all cores are used."""
+    threads = min(jobs or count_cores(), len(tasks))
+    if threads <= 1:
+        return list(map(function, tasks))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(function, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if a kernel has to be compiled, rather than read from the cache."""
+    pending = [announce]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

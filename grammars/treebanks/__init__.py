@@ -1,0 +1,1 @@
+"""Treebank files, and the one view of a tree that serves both kinds."""

@@ -1,0 +1,143 @@
+"""Dependency trees: their rows, their view as nodes, and their text in CoNLL-U."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
+
+from fst.files import InputError
+from grammars.treebanks.tree import HEAD, Node, Token, Tree
+
+SENT_ID = re.compile(r"#\s*sent_id\s*=\s*(.*?)\s*")
+
+
+class Row(NamedTuple):
+    """The ten columns of a CoNLL-U line."""
+
+    id: str
+    form: str
+    lemma: str = "_"
+    upos: str = "_"
+    xpos: str = "_"
+    feats: str = "_"
+    head: str = "_"
+    deprel: str = "_"
+    deps: str = "_"
+    misc: str = "_"
+
+    def misc_items(self) -> list[str]:
+        return [] if self.misc == "_" else self.misc.split("|")
+
+    def with_misc(self, items: Sequence[str]) -> Row:
+        return self._replace(misc="|".join(items) or "_")
+
+
+@dataclass(eq=False)
+class DependencyTree(Tree):
+    """A CoNLL-U sentence, with every line of it kept."""
+
+    suffix: ClassVar[str] = ".conllu"
+    comments: list[str]
+    rows: list[Row]  # words, multiword tokens and empty nodes, as in the file
+    path: str | None = None
+    line: int | None = None
+
+    @cached_property
+    def word_rows(self) -> list[Row]:
+        return [row for row in self.rows if row.id.isdigit()]
+
+    def tokens(self) -> list[Token]:
+        return [
+            Token(position, row.form, row.lemma, row.upos, row.xpos)
+            for position, row in enumerate(self.word_rows, 1)
+        ]
+
+    def heads(self) -> list[int]:
+        """Each word's head, counted from 1, with 0 for a root."""
+        if any(row.head == "_" for row in self.word_rows):
+            cause = "this sentence has `_` for a HEAD, but whole trees are needed here"
+            raise InputError(cause, self.path, self.line)
+        return [int(row.head) for row in self.word_rows]
+
+    @cached_property
+    def root(self) -> Node:
+        """The words keep their order: an arc that crosses another is lifted until it does not."""
+        heads = [0, *self.heads()]
+        parents = projective_parents(heads)
+        nodes = [Node("ROOT", "ROOT")]
+        for position, row in enumerate(self.word_rows, 1):
+            nodes.append(Node(row.upos, row.deprel, lifted=parents[position] != heads[position]))
+        has_dependents = set(parents)
+        for token, node in zip(self.tokens(), nodes[1:], strict=True):
+            nodes[parents[token.position]].children.append(node)
+            if token.position in has_dependents:
+                node.children.append(Node(node.label, HEAD, token=token))
+            else:
+                node.token = token
+        return nodes[0] if len(nodes[0].children) > 1 else nodes[0].children[0]
+
+    def rearranged(self, root: Node) -> Self:
+        from grammars.treebanks.renumbering import renumber
+
+        comments, rows = renumber(self.comments, self.rows, root.tokens())
+        return replace(self, comments=comments, rows=rows)
+
+    @classmethod
+    def format_all(cls, trees: Sequence[Self]) -> str:
+        """A missing sentence id is made from the position, and a repeated one gets a number."""
+        given = [tree.sent_id() for tree in trees]
+        reserved, used = set(given), set()
+        texts = []
+        for position, (tree, own) in enumerate(zip(trees, given, strict=True), 1):
+            name = base = own or str(position)
+            copy = 1
+            while name in used or (name != own and name in reserved):
+                copy += 1
+                name = f"{base}-{copy}"
+            used.add(name)
+            texts.append(f"{tree if name == own else tree._named(name)}\n")
+        return "".join(texts)
+
+    def sent_id(self) -> str | None:
+        return next((match[1] for match in map(SENT_ID.fullmatch, self.comments) if match), None)
+
+    def _named(self, name: str) -> Self:
+        # A parallel_id must be unique too, and it belongs to the sentence that had this id first.
+        others = [c for c in self.comments if not re.match(r"#\s*(sent_id|parallel_id)\s*=", c)]
+        return replace(self, comments=[f"# sent_id = {name}", *others])
+
+    def __str__(self) -> str:
+        return "".join(f"{line}\n" for line in [*self.comments, *map("\t".join, self.rows)])
+
+
+def projective_parents(heads: list[int]) -> list[int]:
+    """Nivre and Nilsson's lifting: reattach the shortest crossing arc one level up, repeatedly.
+
+    Both lists are indexed by word, from 1; index 0 is the root above the sentence.
+    """
+    parents = list(heads)
+    while crossing := _crossing_arcs(parents):
+        word = min(crossing, key=lambda dependent: abs(dependent - parents[dependent]))
+        parents[word] = parents[parents[word]]
+    return parents
+
+
+def _crossing_arcs(parents: list[int]) -> list[int]:
+    """The words whose arc spans a word that their parent does not dominate."""
+    dependents: list[list[int]] = [[] for _ in parents]
+    for word in range(1, len(parents)):
+        dependents[parents[word]].append(word)
+    top_down = [0]
+    for word in top_down:
+        top_down += dependents[word]
+    dominated = [1 << word for word in range(len(parents))]
+    for word in reversed(top_down[1:]):
+        dominated[parents[word]] |= dominated[word]
+    return [
+        word
+        for word, parent in enumerate(parents)
+        if abs((1 << word) - (1 << parent)) & ~dominated[parent]
+    ]

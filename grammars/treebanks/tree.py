@@ -1,0 +1,90 @@
+"""The view of a tree that rules work on: labelled nodes with ordered children."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+from fst.files import InputError
+
+HEAD = "HEAD"
+LAYERS = ("word", "lemma", "tag", "xpos")
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    """A leaf. A silent one, such as a trace, is kept in the tree but is not a word."""
+
+    position: int  # among the leaves of the tree as it was read, from 1
+    word: str
+    lemma: str
+    tag: str
+    xpos: str
+    silent: bool = False
+
+    def symbol(self, on: str) -> str:
+        symbol: str = getattr(self, on)
+        return symbol
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    """`label` names a node as a parent, and `role` names it as a child.
+
+    In a bracketed tree the two are the same. In a dependency tree they are a word's UPOS and its
+    relation, and a word with dependents has itself among its children, in the role HEAD.
+    """
+
+    label: str
+    role: str
+    children: list[Node] = field(default_factory=list, repr=False)
+    token: Token | None = None
+    lifted: bool = False  # placed under an ancestor of its head, to keep the words in order
+
+    def walk(self) -> Iterator[Node]:
+        """This node and all below it, parents first, left to right."""
+        stack = [self]
+        while stack:
+            node = stack.pop()
+            yield node
+            stack.extend(reversed(node.children))
+
+    def tokens(self) -> list[Token]:
+        return [node.token for node in self.walk() if node.token is not None]
+
+
+class Tree(ABC):
+    """A sentence from a treebank. `str(tree)` is its text in the treebank's format."""
+
+    suffix: ClassVar[str]
+    path: str | None
+    line: int | None
+
+    @property
+    @abstractmethod
+    def root(self) -> Node: ...
+
+    @abstractmethod
+    def tokens(self) -> list[Token]:
+        """The leaves, in order."""
+
+    @abstractmethod
+    def rearranged(self, root: Node) -> Self:
+        """This sentence in the order of `root`, which holds the same tokens."""
+
+    @classmethod
+    @abstractmethod
+    def format_all(cls, trees: Sequence[Self]) -> str:
+        """The text of a treebank file."""
+
+    def words(self, on: str = "word") -> list[str]:
+        """The words in order, without traces; or their "lemma", "tag" or "xpos"."""
+        check_layer(on)
+        return [token.symbol(on) for token in self.tokens() if not token.silent]
+
+
+def check_layer(on: str) -> None:
+    if on not in LAYERS:
+        raise InputError(f"--on must be one of {', '.join(LAYERS)}, not {on!r}")

@@ -1,0 +1,506 @@
+"""The Bar-Hillel construction, as compiled kernels.
+
+`row(A, q)` lists, for each state r, the inside weight of the triple (q, A, r). `fill` computes the
+rows that a root needs and no others. `expand` lists the ways of building one triple; drawing among
+them samples a derivation, and keeping them all writes the intersection out as a grammar.
+
+A weight is `mantissa * 2 ** (256 * exponent)`. Exponents seldom differ within a sum, so this costs
+about as much as plain doubles, and nothing underflows.
+
+The kernels allocate nothing. When a buffer is too small they return its status, and the caller
+enlarges it and calls again. They share one file because numba's cache watches only that of the
+kernel that was called.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fst.arrays import Floats, Ints
+from grammars.kernels import lean_kernel
+
+# A symbol is a nonterminal (0 or more), EMPTY, or terminal t written as FIRST_TERMINAL - t.
+EMPTY = -1
+FIRST_TERMINAL = -2
+
+VACANT = -1
+SLOT = np.dtype([("key", np.int64), ("start", np.int32), ("end", np.int32)])
+ENTRY = np.dtype([("state", np.int32), ("exponent", np.int32), ("mantissa", np.float64)])
+WEIGHT = np.dtype([("exponent", np.int64), ("mantissa", np.float64)])
+Records = NDArray[Any]
+
+DONE, SLOTS_FULL, ENTRIES_FULL, STACK_FULL, WAYS_FULL, OUTPUT_FULL = range(6)
+# Places in `Chart.counters`.
+MASK, ROWS, ENTRIES, WORK, RULES_OUT, TERMINALS_OUT, NEXT_ROOT = range(7)
+
+_UNIT = 2.0**256
+_LOG_UNIT = 256 * math.log(2)
+_LARGEST, _SMALLEST = 2.0**128, 2.0**-128
+
+
+class Rules(NamedTuple):
+    first: Ints  # [nonterminals + 1]
+    left: Ints
+    right: Ints
+    weight: Records  # WEIGHT
+    recursive: bool
+
+
+class Arcs(NamedTuple):
+    label_of_terminal: Ints
+    start: int
+    first: Ints
+    label: Ints
+    target: Ints
+    log_weight: Floats
+    backoff_target: Ints
+    backoff_log_weight: Floats
+    end_log_weight: Floats
+
+
+class Chart(NamedTuple):
+    slots: Records  # SLOT: a hash table from (symbol, entry state) to a span of `entries`
+    rows: Ints  # the slots in use, in the order in which their rows were first asked for
+    entries: Records  # ENTRY: an exit state and its inside weight
+    stack: Ints  # [frames, 3]
+    sums: Records  # ENTRY [states]: the row being added up; zero between rows
+    touched: Ints  # [states]: the states with a sum
+    ways: Ints  # [ways, 3]: a rule and the entries of its two children, from `expand`
+    counters: Ints
+
+
+@lean_kernel
+def _from_log(log_weight: float) -> tuple[float, int]:
+    if log_weight == -math.inf:
+        return 0.0, 0
+    exponent = math.floor(log_weight / _LOG_UNIT + 0.5)
+    return math.exp(log_weight - exponent * _LOG_UNIT), exponent
+
+
+@lean_kernel
+def _to_log(mantissa: float, exponent: int) -> float:
+    return math.log(mantissa) + exponent * _LOG_UNIT
+
+
+@lean_kernel
+def _rescale(mantissa: float, units: int) -> float:
+    return math.ldexp(mantissa, 256 * max(-8, min(units, 8)))
+
+
+@lean_kernel
+def set_weights(weights: Records, log_weights: Floats) -> None:
+    for index in range(len(weights)):
+        weights[index].mantissa, weights[index].exponent = _from_log(log_weights[index])
+
+
+@lean_kernel
+def _key(symbol: int, state: int) -> Any:
+    return (np.int64(symbol) << 32) | np.int64(state)
+
+
+@lean_kernel
+def _find(slots: Records, mask: int, key: int) -> Any:
+    """The slot that holds the key, or the vacant one where it would go."""
+    slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(36)) & mask
+    while slots[slot].key != key and slots[slot].key != VACANT:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@lean_kernel
+def _add(
+    sums: Records, touched: Ints, count: int, state: int, mantissa: float, exponent: int
+) -> int:
+    """Add a weight to the sum for an exit state. Returns how many states now have one."""
+    total = sums[state]
+    if total.mantissa == 0.0:
+        total.mantissa, total.exponent = mantissa, exponent
+        touched[count] = state
+        return count + 1
+    if total.exponent == exponent:
+        total.mantissa += mantissa
+    elif total.exponent > exponent:
+        total.mantissa += _rescale(mantissa, exponent - total.exponent)
+    else:
+        total.mantissa = mantissa + _rescale(total.mantissa, total.exponent - exponent)
+        total.exponent = exponent
+    return count
+
+
+@lean_kernel
+def _sum_arcs(arcs: Arcs, sums: Records, touched: Ints, label: int, state: int) -> int:
+    """Add up a terminal's row, following backoff until a state has an arc for the label."""
+    paid = 0.0
+    while state >= 0:
+        low, high = arcs.first[state], arcs.first[state + 1]
+        last = high
+        while low < high:
+            middle = (low + high) >> 1
+            if arcs.label[middle] < label:
+                low = middle + 1
+            else:
+                high = middle
+        count = 0
+        while high < last and arcs.label[high] == label:
+            mantissa, exponent = _from_log(paid + arcs.log_weight[high])
+            if mantissa > 0.0:
+                count = _add(sums, touched, count, arcs.target[high], mantissa, exponent)
+            high += 1
+        if high > low:
+            return count
+        paid += arcs.backoff_log_weight[state]
+        state = arcs.backoff_target[state]
+    return 0
+
+
+@lean_kernel
+def _push(stack: Ints, depth: int, symbol: int, state: int, detail: int) -> int:
+    """Past the stack's end it only counts, so that the caller can check once."""
+    if depth < len(stack):
+        stack[depth, 0], stack[depth, 1], stack[depth, 2] = symbol, state, detail
+    return depth + 1
+
+
+@lean_kernel
+def _sum_rules(rules: Rules, chart: Chart, symbol: int, state: int, depth: int) -> tuple[int, int]:
+    """Add up a nonterminal's row. Rows that it lacks are pushed, and the sum is then void."""
+    slots, entries, mask = chart.slots, chart.entries, chart.counters[MASK]
+    count, work, first_depth = 0, 0, depth
+    for rule in range(rules.first[symbol], rules.first[symbol + 1]):
+        weight = rules.weight[rule]
+        if weight.mantissa == 0.0:
+            continue
+        left_row = slots[_find(slots, mask, _key(rules.left[rule], state))]
+        if left_row.key == VACANT:
+            depth = _push(chart.stack, depth, rules.left[rule], state, -1)
+            continue
+        for left in entries[left_row.start : left_row.end]:
+            right_row = slots[_find(slots, mask, _key(rules.right[rule], left.state))]
+            if right_row.key == VACANT:
+                depth = _push(chart.stack, depth, rules.right[rule], left.state, -1)
+            elif depth == first_depth:
+                mantissa = weight.mantissa * left.mantissa
+                exponent = weight.exponent + left.exponent
+                work += right_row.end - right_row.start
+                for right in entries[right_row.start : right_row.end]:
+                    count = _add(
+                        chart.sums,
+                        chart.touched,
+                        count,
+                        right.state,
+                        mantissa * right.mantissa,
+                        exponent + right.exponent,
+                    )
+    if depth == first_depth:
+        chart.counters[WORK] += work
+    return count, depth
+
+
+@lean_kernel
+def _store_row(chart: Chart, slot: int, count: int) -> None:
+    start = chart.counters[ENTRIES]
+    for index in range(count):
+        state = chart.touched[index]
+        mantissa, exponent = chart.sums[state].mantissa, chart.sums[state].exponent
+        while mantissa > _LARGEST:
+            mantissa, exponent = mantissa / _UNIT, exponent + 1
+        while mantissa < _SMALLEST:
+            mantissa, exponent = mantissa * _UNIT, exponent - 1
+        entry = chart.entries[start + index]
+        entry.state, entry.mantissa, entry.exponent = state, mantissa, exponent
+    chart.slots[slot].start, chart.slots[slot].end = start, start + count
+    chart.counters[ENTRIES] += count
+
+
+@lean_kernel
+def _work_off_stack(rules: Rules, arcs: Arcs, chart: Chart, depth: int) -> int:
+    """Compute the rows on the stack. A frame is a symbol, an entry state, and its slot or -1."""
+    slots, stack, counters = chart.slots, chart.stack, chart.counters
+    while depth:
+        top = depth - 1
+        symbol, state, slot = stack[top, 0], stack[top, 1], stack[top, 2]
+        if slot < 0:
+            slot = _find(slots, counters[MASK], _key(symbol, state))
+            if slots[slot].key != VACANT:
+                depth = top
+                continue
+            if 2 * counters[ROWS] >= counters[MASK]:
+                return SLOTS_FULL
+            # Listed as empty from now on, so that a recursive rule does not ask for it again.
+            slots[slot].key, slots[slot].start, slots[slot].end = _key(symbol, state), 0, 0
+            chart.rows[counters[ROWS]] = stack[top, 2] = slot
+            counters[ROWS] += 1
+        if symbol >= 0:
+            count, depth = _sum_rules(rules, chart, symbol, state, depth)
+        elif symbol == EMPTY:
+            count = _add(chart.sums, chart.touched, 0, state, 1.0, 0)
+        else:
+            label = arcs.label_of_terminal[FIRST_TERMINAL - symbol]
+            count = _sum_arcs(arcs, chart.sums, chart.touched, label, state)
+        status = STACK_FULL if depth > len(stack) else DONE
+        if depth == top + 1:
+            depth = top
+            if counters[ENTRIES] + count > len(chart.entries):
+                status = ENTRIES_FULL
+            elif count > slots[slot].end - slots[slot].start:
+                _store_row(chart, slot, count)
+        for index in range(count):
+            chart.sums[chart.touched[index]].mantissa = 0.0
+        if status != DONE:
+            return status
+    return DONE
+
+
+@lean_kernel
+def _clear(chart: Chart, table_size: int) -> None:
+    for slot in range(table_size):
+        chart.slots[slot].key = VACANT
+    chart.counters[MASK] = table_size - 1
+    chart.counters[ROWS] = chart.counters[ENTRIES] = chart.counters[WORK] = 0
+
+
+@lean_kernel
+def fill(rules: Rules, arcs: Arcs, chart: Chart, root: int, table_size: int) -> int:
+    """Compute row(root, start) and the rows below it, in a table of at least `table_size` slots.
+
+    For a recursive grammar, rows are revisited until none gains a state. Their states are then
+    right, but not their weights: those are the solution of a system of equations.
+    """
+    while table_size <= len(chart.slots):
+        _clear(chart, table_size)
+        status = _work_off_stack(rules, arcs, chart, _push(chart.stack, 0, root, arcs.start, -1))
+        entries_before = -1
+        while status == DONE and rules.recursive and chart.counters[ENTRIES] != entries_before:
+            entries_before = chart.counters[ENTRIES]
+            for index in range(chart.counters[ROWS] - 1, -1, -1):
+                key = chart.slots[chart.rows[index]].key
+                depth = _push(chart.stack, 0, key >> 32, key & 0xFFFFFFFF, chart.rows[index])
+                status = _work_off_stack(rules, arcs, chart, depth)
+                if status != DONE:
+                    break
+        if status != SLOTS_FULL:
+            return status
+        table_size *= 4
+    return SLOTS_FULL
+
+
+@lean_kernel
+def fill_from_inside(chart: Chart, log_inside: Floats, terminals: int, table_size: int) -> None:
+    """The chart for an automaton that accepts everything, given each nonterminal's weight."""
+    _clear(chart, table_size)
+    for symbol in range(FIRST_TERMINAL - terminals + 1, len(log_inside)):
+        slot = _find(chart.slots, table_size - 1, _key(symbol, 0))
+        chart.slots[slot].key = _key(symbol, 0)
+        mantissa, exponent = _from_log(log_inside[symbol] if symbol >= 0 else 0.0)
+        count = _add(chart.sums, chart.touched, 0, 0, mantissa, exponent) if mantissa else 0
+        _store_row(chart, slot, count)
+        chart.sums[0].mantissa = 0.0
+
+
+@lean_kernel
+def row(chart: Chart, symbol: int, state: int) -> tuple[int, int]:
+    """Where a computed row starts and ends among the chart's entries."""
+    slot = chart.slots[_find(chart.slots, chart.counters[MASK], _key(symbol, state))]
+    return slot.start, slot.end
+
+
+@lean_kernel
+def expand(rules: Rules, chart: Chart, symbol: int, state: int, exit_state: int) -> int:
+    """Put the ways of building a triple in `chart.ways`, as far as they fit, and count them."""
+    count = 0
+    for rule in range(rules.first[symbol], rules.first[symbol + 1]):
+        if rules.weight[rule].mantissa == 0.0:
+            continue
+        left_start, left_end = row(chart, rules.left[rule], state)
+        for left in range(left_start, left_end):
+            right_start, right_end = row(chart, rules.right[rule], chart.entries[left].state)
+            for right in range(right_start, right_end):
+                if chart.entries[right].state == exit_state:
+                    count = _push(chart.ways, count, rule, left, right)
+                    break
+    return count
+
+
+@lean_kernel
+def _uniform(generator: NDArray[np.uint64]) -> Any:
+    """The next number of SplitMix64, in [0, 1)."""
+    generator[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = generator[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@lean_kernel
+def _log_weight_with_end(arcs: Arcs, entry: Any) -> float:
+    return _to_log(entry.mantissa, entry.exponent) + float(arcs.end_log_weight[entry.state])
+
+
+@lean_kernel
+def log_total(arcs: Arcs, chart: Chart, root: int) -> float:
+    start, end = row(chart, root, arcs.start)
+    peak, total = -math.inf, 0.0
+    for entry in chart.entries[start:end]:
+        peak = max(peak, _log_weight_with_end(arcs, entry))
+    if peak == -math.inf:
+        return peak
+    for entry in chart.entries[start:end]:
+        total += math.exp(_log_weight_with_end(arcs, entry) - peak)
+    return peak + math.log(total)
+
+
+@lean_kernel
+def _draw_last_entry(arcs: Arcs, chart: Chart, root: int, total: float, remaining: float) -> int:
+    start, end = row(chart, root, arcs.start)
+    chosen = start
+    for index in range(start, end):
+        share = math.exp(_log_weight_with_end(arcs, chart.entries[index]) - total)
+        if share > 0.0:
+            chosen, remaining = index, remaining - share
+            if remaining < 0.0:
+                break
+    return chosen
+
+
+@lean_kernel
+def _draw_way(rules: Rules, chart: Chart, count: int, whole: Any, uniform: float) -> int:
+    remaining, chosen = uniform * whole.mantissa, 0
+    for way in range(count):
+        weight = rules.weight[chart.ways[way, 0]]
+        left, right = chart.entries[chart.ways[way, 1]], chart.entries[chart.ways[way, 2]]
+        share = weight.mantissa * left.mantissa * right.mantissa
+        units = weight.exponent + left.exponent + right.exponent - whole.exponent
+        if units:
+            share = _rescale(share, units)
+        if share > 0.0:
+            chosen, remaining = way, remaining - share
+            if remaining < 0.0:
+                break
+    return chosen
+
+
+@lean_kernel
+def draw(
+    rules: Rules,
+    arcs: Arcs,
+    chart: Chart,
+    root: int,
+    generator: NDArray[np.uint64],
+    output: Ints,
+) -> int:
+    """Append a sampled derivation to `output`: its rules in preorder to [0], its yield to [1].
+
+    The chart must be filled and its total positive.
+    """
+    stack, counters = chart.stack, chart.counters
+    entry = _draw_last_entry(arcs, chart, root, log_total(arcs, chart, root), _uniform(generator))
+    depth = _push(stack, 0, root, arcs.start, entry)
+    while depth:
+        depth -= 1
+        symbol, state, whole = stack[depth, 0], stack[depth, 1], chart.entries[stack[depth, 2]]
+        if max(counters[RULES_OUT], counters[TERMINALS_OUT]) == output.shape[1]:
+            return OUTPUT_FULL
+        if symbol <= FIRST_TERMINAL:
+            output[1, counters[TERMINALS_OUT]] = FIRST_TERMINAL - symbol
+            counters[TERMINALS_OUT] += 1
+        elif symbol != EMPTY:
+            count = expand(rules, chart, symbol, state, whole.state)
+            if count > len(chart.ways):
+                return WAYS_FULL
+            way = _draw_way(rules, chart, count, whole, _uniform(generator)) if count > 1 else 0
+            rule, left, right = chart.ways[way, 0], chart.ways[way, 1], chart.ways[way, 2]
+            output[0, counters[RULES_OUT]] = rule
+            counters[RULES_OUT] += 1
+            depth = _push(stack, depth, rules.right[rule], chart.entries[left].state, right)
+            depth = _push(stack, depth, rules.left[rule], state, left)
+            if depth > len(stack):
+                return STACK_FULL
+    return DONE
+
+
+class Batch(NamedTuple):
+    """Roots to sample, and room for the results."""
+
+    roots: Ints
+    seeds: NDArray[np.uint64]
+    table_sizes: Ints  # read as a first guess, then set to what was needed
+    work: Ints  # set to the multiply-adds spent
+    log_totals: Floats
+    ends: Ints  # [roots, draws, 2]: where each derivation and each yield ends in the output
+    generator: NDArray[np.uint64]  # [1]
+
+
+@lean_kernel
+def table_size_for(rows: int) -> int:
+    size = 64
+    while size < 3 * rows:
+        size *= 2
+    return size
+
+
+@lean_kernel
+def fill_and_draw(rules: Rules, arcs: Arcs, chart: Chart, batch: Batch, output: Ints) -> int:
+    """Sample each root from `counters[NEXT_ROOT]` on. One with no derivation gives empty ones."""
+    counters = chart.counters
+    for index in range(counters[NEXT_ROOT], len(batch.roots)):
+        counters[NEXT_ROOT] = index
+        counters[RULES_OUT] = batch.ends[index - 1, -1, 0] if index else 0
+        counters[TERMINALS_OUT] = batch.ends[index - 1, -1, 1] if index else 0
+        root = batch.roots[index]
+        status = fill(rules, arcs, chart, root, batch.table_sizes[index])
+        if status != DONE:
+            return status
+        batch.table_sizes[index] = table_size_for(counters[ROWS])
+        batch.work[index] = counters[WORK]
+        batch.log_totals[index] = log_total(arcs, chart, root)
+        batch.generator[0] = batch.seeds[index]
+        for sample in range(batch.ends.shape[1]):
+            if batch.log_totals[index] > -math.inf:
+                status = draw(rules, arcs, chart, root, batch.generator, output)
+                if status != DONE:
+                    return status
+            batch.ends[index, sample, 0] = counters[RULES_OUT]
+            batch.ends[index, sample, 1] = counters[TERMINALS_OUT]
+    return DONE
+
+
+@lean_kernel
+def keep_ways(
+    rules: Rules, chart: Chart, triples: Ints, found: int, number_of_entry: Ints, kept: Ints
+) -> int:
+    """Walk down from the first `found` triples, numbering each useful triple and keeping its ways.
+
+    A row of `triples` is a symbol, an entry state and a chart entry. A row of `kept` is a triple,
+    a rule and two triples (-1 for EMPTY), or just a triple and -1 for a terminal. Their counts are
+    left in `counters[TERMINALS_OUT]` and `counters[RULES_OUT]`.
+    """
+    head = total = 0
+    while head < found:
+        symbol, state, entry = triples[head, 0], triples[head, 1], triples[head, 2]
+        count = 1
+        if symbol >= 0:
+            count = expand(rules, chart, symbol, state, chart.entries[entry].state)
+        if count > len(chart.ways):
+            return WAYS_FULL
+        if total + count > len(kept):
+            return OUTPUT_FULL
+        for way in range(count):
+            rule = chart.ways[way, 0] if symbol >= 0 else -1
+            kept[total, 0], kept[total, 1], kept[total, 2], kept[total, 3] = head, rule, -1, -1
+            child_state = state
+            for side in range(2 if symbol >= 0 else 0):
+                child = rules.right[rule] if side else rules.left[rule]
+                child_entry = chart.ways[way, 1 + side]
+                if child != EMPTY and number_of_entry[child_entry] < 0:
+                    number_of_entry[child_entry] = found
+                    found = _push(triples, found, child, child_state, child_entry)
+                kept[total, 2 + side] = number_of_entry[child_entry]
+                child_state = chart.entries[child_entry].state
+            total += 1
+        head += 1
+    chart.counters[TERMINALS_OUT], chart.counters[RULES_OUT] = found, total
+    return DONE

@@ -1,0 +1,141 @@
+"""Exact samples from forests intersected with an automaton, without writing the triples out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from fst.arrays import Floats, Ints, offsets_of
+from fst.automaton import Automaton, any_string
+from grammars.kernels import count_cores, map_threads
+from grammars.wcfg import chart as kernels
+from grammars.wcfg.workspace import Workspace, arcs_of, rules_of
+
+if TYPE_CHECKING:
+    from grammars.wcfg.grammar import WCFG
+
+_BATCHES_PER_THREAD = 16
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Derivations in root order, with a root's draws together. An empty forest's are empty."""
+
+    log_totals: Floats  # [roots]
+    rules: Ints  # each derivation's rules in preorder, end to end
+    rule_offsets: Ints
+    terminals: Ints  # each derivation's yield, end to end
+    terminal_offsets: Ints
+
+    def derivation(self, index: int) -> Ints:
+        return self.rules[self.rule_offsets[index] : self.rule_offsets[index + 1]]
+
+
+class ForestSampler:
+    """Samples many roots of one grammar without recursion, as weights and automata change."""
+
+    def __init__(self, grammar: WCFG, roots: Ints, jobs: int | None = None) -> None:
+        if grammar.is_recursive:
+            raise ValueError("a forest cannot be recursive; use intersect(...).sample(...)")
+        self._grammar = grammar
+        self._roots = roots.astype(np.int64)
+        self._jobs = jobs or count_cores()
+        self._idle: list[Workspace] = []
+        self._table_sizes = np.full(len(roots), 256)
+        self.work = np.zeros(len(roots), np.int64)  # each root's multiply-adds in the last draw
+
+    def _batches(self) -> list[slice]:
+        """Runs of roots that cost about the same, going by the last draw."""
+        spent = offsets_of(self.work + 1)
+        count = min(self._jobs * _BATCHES_PER_THREAD, 1 + len(self._roots) // 16)
+        cuts = np.unique(spent.searchsorted(np.linspace(0, spent[-1], count + 1))).tolist()
+        return list(map(slice, cuts, cuts[1:]))
+
+    def _map(
+        self, work_on: Callable[[Workspace, slice], _Result], automaton: Automaton
+    ) -> list[_Result]:
+        """Workspaces outlive a draw, so that they are enlarged only once."""
+        self._idle = [space for space in self._idle if space.states >= automaton.num_states]
+
+        def task(part: slice) -> _Result:
+            try:
+                space = self._idle.pop()
+            except IndexError:
+                space = Workspace(automaton.num_states)
+            result = work_on(space, part)
+            self._idle.append(space)
+            return result
+
+        return map_threads(task, self._batches(), self._jobs)
+
+    def draw(
+        self, automaton: Automaton, log_weights: Floats, rng: np.random.Generator, draws: int = 1
+    ) -> Draws:
+        """Each root has its own random stream, so the number of threads changes nothing."""
+        rules, arcs = rules_of(self._grammar, log_weights), arcs_of(automaton, self._grammar)
+        seeds = rng.integers(1 << 64, size=len(self._roots), dtype=np.uint64)
+        log_totals = np.empty(len(self._roots))
+
+        def draw_batch(space: Workspace, part: slice) -> tuple[Ints, Ints, Ints]:
+            ends = np.empty((part.stop - part.start, draws, 2), np.int64)
+            batch = kernels.Batch(
+                self._roots[part],
+                seeds[part],
+                self._table_sizes[part],
+                self.work[part],
+                log_totals[part],
+                ends,
+                np.zeros(1, np.uint64),
+            )
+            space.chart.counters[kernels.NEXT_ROOT] = 0
+            space.run(lambda: kernels.fill_and_draw(rules, arcs, space.chart, batch, space.output))
+            rule_end, terminal_end = ends[-1, -1]
+            sizes = np.diff(ends.reshape(-1, 2), axis=0, prepend=0)
+            return space.output[0, :rule_end].copy(), space.output[1, :terminal_end].copy(), sizes
+
+        parts = self._map(draw_batch, automaton)
+        drawn, yields, sizes = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return Draws(log_totals, drawn, offsets_of(sizes[:, 0]), yields, offsets_of(sizes[:, 1]))
+
+    def reached_arcs(self, automaton: Automaton) -> tuple[Ints, Ints]:
+        """Each (state, label) at which some forest reads a word, once."""
+        rules, arcs = rules_of(self._grammar), arcs_of(automaton, self._grammar)
+        width = len(automaton.symbols)
+
+        def reach_batch(space: Workspace, part: slice) -> Ints:
+            found = []
+            for root in self._roots[part].tolist():
+                space.fill(rules, arcs, root)
+                rows = space.chart.rows[: space.chart.counters[kernels.ROWS]]
+                keys = space.chart.slots["key"][rows]
+                found.append(keys[keys >> 32 <= kernels.FIRST_TERMINAL])
+            keys = np.concatenate(found)
+            labels = arcs.label_of_terminal[kernels.FIRST_TERMINAL - (keys >> 32)]
+            return np.unique(((keys & 0xFFFFFFFF) * width + labels)[labels >= 0])
+
+        pairs = np.unique(np.concatenate(self._map(reach_batch, automaton)))
+        return pairs // width, pairs % width
+
+
+def sample_derivations(grammar: WCFG, count: int, rng: np.random.Generator) -> list[Ints]:
+    """Derivations from the start symbol of any grammar whose total is positive and finite."""
+    rules, arcs = grammar.kernel_rules, arcs_of(any_string(), grammar)
+    terminals = len(grammar.terminals)
+    size = kernels.table_size_for(grammar.num_nonterminals + terminals + 1)
+    space = Workspace(1, size)
+    kernels.fill_from_inside(space.chart, grammar.log_inside, terminals, size)
+
+    def derivation(seed: np.uint64) -> Ints:
+        def attempt() -> int:
+            space.chart.counters[[kernels.RULES_OUT, kernels.TERMINALS_OUT]] = 0
+            generator = np.array([seed])
+            return kernels.draw(rules, arcs, space.chart, grammar.start, generator, space.output)
+
+        space.run(attempt)
+        return space.output[0, : space.chart.counters[kernels.RULES_OUT]].copy()
+
+    return [derivation(seed) for seed in rng.integers(1 << 64, size=count, dtype=np.uint64)]
