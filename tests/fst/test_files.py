@@ -1,0 +1,42 @@
+import bz2
+import gzip
+import lzma
+
+import pytest
+
+from fst.files import InputError, read_text, split_tokens, write_file
+
+TEXT = "süß\nowls\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("\n", "\r").encode(),
+        gzip.compress(TEXT.encode(), mtime=0),
+        bz2.compress(TEXT.encode()),
+        lzma.compress(TEXT.encode()),
+    ],
+    ids=["bom", "utf16", "crlf", "cr", "gzip", "bz2", "xz"],
+)
+def test_ordinary_savings_read_alike(write, content):
+    assert read_text(write("text", content)) == TEXT
+
+
+def test_a_legacy_code_page_is_refused_by_line(write):
+    with pytest.raises(InputError, match=r"text:2: byte 0xfc"):
+        read_text(write("text", "owls\nsüß".encode("latin-1")))
+
+
+def test_only_ascii_blanks_separate_tokens():
+    assert split_tokens(" 12\u00a0000\tgeese  x\u2028y ") == ["12\u00a0000", "geese", "x\u2028y"]
+
+
+def test_a_failed_write_leaves_nothing_behind(tmp_path):
+    (tmp_path / "taken").mkdir()
+    with pytest.raises(InputError, match="cannot write"):
+        write_file(tmp_path / "taken", "x")
+    assert [path.name for path in tmp_path.iterdir()] == ["taken"]

@@ -1,0 +1,41 @@
+"""Files in the forms that real tools write, against the values in `cases/expected.tsv`."""
+
+import json
+import math
+
+import pytest
+
+import fst
+import grammars
+from tests.helpers import CASES
+
+ROWS = [line.split("\t")[:3] for line in (CASES / "expected.tsv").read_text().splitlines()[1:]]
+
+
+def cases(expectation, *folders):
+    return [
+        pytest.param(CASES / name, None if value == "-" else json.loads(value), id=name)
+        for name, expected, value in ROWS
+        if expected == expectation and name.startswith(folders)
+    ]
+
+
+@pytest.mark.parametrize(("path", "expected"), cases("read", "ptb", "conllu"))
+def test_treebank_is_read(path, expected):
+    assert [tree.words() for tree in grammars.read_treebank(path)] == expected["words"]
+
+
+@pytest.mark.parametrize(("path", "expected"), cases("read", "arpa"))
+def test_arpa_is_read(path, expected):
+    lm = fst.load(path)
+    for sentence, log10 in expected["log10"].items():
+        assert lm.logprob(sentence.split()) / math.log(10) == pytest.approx(float(log10), abs=1e-6)
+
+
+@pytest.mark.parametrize(("path", "expected"), cases("refuse", "ptb", "conllu", "arpa"))
+def test_refusal_names_file_and_line(path, expected):
+    read = grammars.read_treebank if path.parent.name in ("ptb", "conllu") else fst.load
+    with pytest.raises(fst.InputError) as refusal:
+        read(path)
+    lines = {"raw_bracket_token": 1, "cycle": 5, "wrong_counts": 3, "intermediate_iarpa": 1}
+    assert str(refusal.value).startswith(f"{path}:{lines[path.stem]}: ")

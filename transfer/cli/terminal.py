@@ -1,0 +1,79 @@
+"""What all commands share: errors, warnings and progress on standard error, and JSON."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
+
+
+@contextmanager
+def reporting_errors() -> Iterator[None]:
+    """Bad input ends the command with its message and exit code 2."""
+    from fst.files import InputError
+
+    try:
+        yield
+    except InputError as error:
+        print(error if error.path else f"error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from None
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def print_json(figures: object) -> None:
+    print(json.dumps(figures, indent=2, ensure_ascii=False))
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
+    """The first `text_columns` are set to the left and the rest to the right."""
+    from rich.cells import cell_len
+
+    table = [header, *rows]
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            cell + pad if column < text_columns else pad + cell
+            for column, (cell, pad) in enumerate(zip(row, pads, strict=True))
+        ]
+        print(("  " + "  ".join(cells)).rstrip())
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal; in a log, a line for each stage and for each quarter of a long one."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from grammars.kernels import on_first_compile
+
+    console = Console(stderr=True, highlight=False, soft_wrap=True)
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    task = bar.add_task("starting")
+
+    def show(stage: str, done: int, total: int) -> None:
+        bar.update(task, description=stage, completed=done, total=total)
+        if not console.is_terminal and done % -(-total // 4) == 0:
+            console.print(f"{stage} {done}/{total}" if total > 1 else stage, markup=False)
+
+    notice = "compiling the kernels; this happens once and takes some seconds"
+    with bar, on_first_compile(lambda: console.print(notice)):
+        yield show

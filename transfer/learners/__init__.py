@@ -1,0 +1,1 @@
+"""Ways of learning the transfer model while sampling target trees."""

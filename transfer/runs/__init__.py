@@ -1,0 +1,1 @@
+"""A transfer run: its settings, its inputs, its loop and the folder that it leaves."""

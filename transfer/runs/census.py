@@ -1,0 +1,45 @@
+"""Counting what a run met and did, so that nothing unusual passes in silence."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from fst.automaton import Automaton
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.tree import Tree
+from transfer.forests.corpus import Forests
+from transfer.runs.target import Reading
+
+LONG_TREE = 100
+
+
+def count_source(forests: Forests, reading: Reading, lm: Automaton) -> dict[str, int]:
+    sentences = [[t for t in tree.tokens() if not t.silent] for tree in forests.trees]
+    return {
+        "trees": len(sentences),
+        "words": sum(map(len, sentences)),
+        "unknown_words": sum(not lm.knows(reading(t)) for words in sentences for t in words),
+        "non_projective_trees": sum(
+            any(node.lifted for node in tree.root.walk()) for tree in forests.trees
+        ),
+        "nodes_past_window": forests.nodes_past_window,
+        "long_trees": sum(len(words) > LONG_TREE for words in sentences),
+        "longest_tree": max(map(len, sentences)),
+        "nodes_with_a_rule": forests.rule_matches.total(),
+        "forest_rules": len(forests.grammar.left),
+    }
+
+
+def count_output(sources: Sequence[Tree], written: Sequence[Tree]) -> dict[str, int]:
+    pairs = list(zip([*sources] * (len(written) // len(sources)), written, strict=True))
+    return {
+        "trees_written": len(written),
+        "trees_changed": sum(source.words() != target.words() for source, target in pairs),
+        "multiword_tokens_split": sum(
+            _ranges(source) - _ranges(target) for source, target in pairs
+        ),
+    }
+
+
+def _ranges(tree: Tree) -> int:
+    return sum("-" in row.id for row in tree.rows) if isinstance(tree, DependencyTree) else 0
