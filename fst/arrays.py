@@ -47,3 +47,10 @@ def draw_log_dirichlet(shapes: Floats, groups: Ints, rng: np.random.Generator) -
     # Gamma(a) = Gamma(a + 1) * U^(1/a), which in logs survives shapes far below 1.
     draws = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(len(shapes)) / shapes
     return np.asarray(draws - log_sum_by(groups, draws, int(groups.max(initial=-1)) + 1)[groups])
+
+
+def ranges(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """All the indices from each start up to its end, and the number of the range each is from."""
+    offsets = offsets_of(ends - starts)
+    owners = owners_of(offsets)
+    return np.arange(offsets[-1]) + (starts - offsets[:-1])[owners], owners

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, offsets_of
+from fst.arrays import Bools, Floats, Ints, log_sum_by, offsets_of, owners_of, ranges
+from fst.files import StrPath
 
 NO_LABEL = -1
 NO_STATE = -1
@@ -22,9 +22,10 @@ def canonical(word: str) -> str:
     return unicodedata.normalize("NFC", word)
 
 
-def require_words(words: Iterable[str]) -> None:
+def require_words(words: Iterable[str]) -> Iterable[str]:
     if isinstance(words, str):
         raise TypeError(f"expected a list of words, not the string {words!r}; split it first")
+    return words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,36 +121,124 @@ class Automaton:
             waiting, at, paid = waiting[~done], at[~done], paid[~done]
         return weights
 
+    @cached_property
+    def arc_source(self) -> Ints:
+        return owners_of(self.first_arc)
+
+    @cached_property
+    def arc_keys(self) -> Ints:
+        """Each arc's state and label as one number, in increasing order."""
+        return self.arc_source.astype(np.int64) * (len(self.symbols) + 1) + self.arc_label
+
+    @cached_property
+    def backoff_depth(self) -> int:
+        """The longest run of backoff arcs: in an n-gram model, its order less one."""
+        depth, reached = 0, self.backoff_target
+        while len(reached := np.unique(reached[reached != NO_STATE])):
+            depth, reached = depth + 1, self.backoff_target[reached]
+        return depth
+
+    def _arcs_at(self, states: Ints, labels: Ints) -> tuple[Ints, Ints]:
+        keys = states.astype(np.int64) * (len(self.symbols) + 1) + labels
+        return self.arc_keys.searchsorted(keys), self.arc_keys.searchsorted(keys, "right")
+
+    def fail_over(self, states: Ints, labels: Ints) -> tuple[Ints, Floats]:
+        """Back off from each state to one with an arc for its label, or NO_STATE; and the cost."""
+        at, paid = states.copy(), np.zeros(len(states))
+        waiting = np.arange(len(at))
+        while len(waiting := waiting[at[waiting] != NO_STATE]):
+            waiting = waiting[np.equal(*self._arcs_at(at[waiting], labels[waiting]))]
+            paid[waiting] += self.backoff_log_weight[at[waiting]]
+            at[waiting] = self.backoff_target[at[waiting]]
+        return at, paid
+
+    def follow(self, states: Ints, labels: Ints) -> tuple[Ints, Ints, Floats]:
+        """The arcs that read each label: which pair each is for, itself, and the backoff paid."""
+        holders, paid = self.fail_over(states, labels)
+        arcs, owners = ranges(*self._arcs_at(holders, labels))
+        return owners, arcs, paid[owners]
+
     def step(self, state: int, label: int) -> list[tuple[int, float]]:
-        """The (next state, log weight) pairs for reading one label, backoff followed."""
-        paid = 0.0
-        while state != NO_STATE:
-            first, last = self.first_arc[state : state + 2]
-            low, high = first + self.arc_label[first:last].searchsorted([label, label + 1])
-            if low < high:
-                weights = paid + self.arc_log_weight[low:high]
-                return list(zip(self.arc_target[low:high].tolist(), weights.tolist(), strict=True))
-            paid += self.backoff_log_weight[state]
-            state = int(self.backoff_target[state])
-        return []
+        """The (next state, log weight) pairs for reading one label."""
+        _, arcs, paid = self.follow(np.array([state]), np.array([label]))
+        weights = paid + self.arc_log_weight[arcs]
+        return list(zip(self.arc_target[arcs].tolist(), weights.tolist(), strict=True))
+
+    def support(self, words: Iterable[str]) -> Automaton:
+        """An automaton that, of the sentences over these words, accepts the same at weight 1."""
+        labels = np.unique(self.labels(words))
+        last_resorts = np.flatnonzero(self.backoff_target == NO_STATE)
+        offered = np.bincount(
+            self.arc_source[np.isin(self.arc_label, labels)], minlength=self.num_states
+        )
+        weights = (
+            self.arc_log_weight[np.isin(self.arc_label, labels)],
+            self.end_log_weight,
+            self.backoff_log_weight,
+        )
+        is_deterministic = np.diff(self.arc_keys).all()
+        if (
+            is_deterministic
+            and (offered[last_resorts] == len(labels)).all()
+            and all(np.isfinite(w).all() for w in weights)
+        ):
+            return any_string()
+
+        def flattened(log_weights: Floats) -> Floats:
+            return np.where(log_weights > -np.inf, 0.0, -np.inf)
+
+        return replace(
+            self,
+            arc_log_weight=flattened(self.arc_log_weight),
+            final_log_weight=flattened(self.final_log_weight),
+            backoff_log_weight=flattened(self.backoff_log_weight),
+        )
 
     def logprob(self, words: Iterable[str]) -> float:
         """Natural log of the sentence's weight, its end included; -inf if it is not accepted."""
-        require_words(words)
-        forward = {self.start: 0.0}
-        for label in self.labels(words).tolist():
-            previous, forward = forward, {}
-            for state, so_far in previous.items():
-                for target, weight in self.step(state, label):
-                    forward[target] = np.logaddexp(forward.get(target, -math.inf), so_far + weight)
-        ends = [so_far + self.end_log_weight[state] for state, so_far in forward.items()]
-        return float(np.logaddexp.reduce(ends))
+        return float(self.logprobs([words])[0])
 
-    def to_pynini(self) -> Any:
-        """A `pynini.Fst` with log64 arcs in OpenGrm's layout: backoff arcs carry label 0."""
-        from fst.openfst import to_pynini
+    def logprobs(self, sentences: Iterable[Iterable[str]]) -> Floats:
+        """`logprob` of many sentences, far faster than one by one."""
+        encoded = [self.labels(require_words(words)) for words in sentences]
+        offsets = offsets_of([len(labels) for labels in encoded])
+        labels, lengths = np.concatenate([np.zeros(0, np.int32), *encoded]), np.diff(offsets)
+        totals = np.full(len(encoded), -np.inf)
+        # One item for each state that a sentence can be in.
+        owners: Ints = np.arange(len(encoded))
+        states: Ints = np.full(len(owners), self.start)
+        weights = np.zeros(len(owners))
+        for position in range(lengths.max(initial=-1) + 1):
+            ended = lengths[owners] == position
+            np.logaddexp.at(
+                totals, owners[ended], weights[ended] + self.end_log_weight[states[ended]]
+            )
+            owners, states, weights = owners[~ended], states[~ended], weights[~ended]
+            items, arcs, paid = self.follow(states, labels[offsets[owners] + position])
+            keys, groups = np.unique(
+                owners[items] * self.num_states + self.arc_target[arcs], return_inverse=True
+            )
+            weights = log_sum_by(
+                groups, weights[items] + paid + self.arc_log_weight[arcs], len(keys)
+            )
+            owners, states = np.divmod(keys, self.num_states)
+        return totals
 
-        return to_pynini(self)
+    def to_pynini(self, *, exact: bool = False, arc_type: str = "log64") -> Any:
+        """A `pynini.Fst` in OpenGrm's layout, where backoff arcs carry label 0.
+
+        pynini reads that label as epsilon. With `exact` there are no backoff arcs, so its
+        operations give true weights, at the price of an arc for each state and word.
+        """
+        from fst.openfst import layout, objects
+
+        return objects.to_pynini(layout.machine_of(self, exact=exact), arc_type)
+
+    def save(self, path: StrPath, *, exact: bool = False) -> None:
+        """Write `.arpa`, `.fst` or `.att` (with its `.syms`), as the name says; `.gz` may follow."""
+        from fst.storage import save
+
+        save(self, path, exact)
 
 
 def string(words: Iterable[str]) -> Automaton:

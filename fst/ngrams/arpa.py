@@ -12,6 +12,7 @@ import numpy as np
 
 from fst.arrays import Floats, Ints
 from fst.automaton import NO_LABEL, Automaton, canonical
+from fst.escaping import UNKNOWN_NAMES, Marks
 from fst.files import InputError, StrPath, split_tokens
 from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary
 
@@ -19,6 +20,7 @@ _DATA_MARK = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _COUNT_LINE = re.compile(r"ngram\s+(\d{1,4})\s*=\s*(\d{1,18})")
 _SECTION_LINE = re.compile(r"\\(\d{1,4})-grams:")
 _BEGIN, _END = -2, -1
+MARKS = Marks("<s>", "</s>")
 
 
 @dataclass
@@ -31,11 +33,17 @@ class _Section:
     log10_backoffs: array[float] = field(default_factory=lambda: array("d"))
 
 
+def is_arpa(text: str) -> bool:
+    return _DATA_MARK.search(text) is not None
+
+
 def parse_arpa(text: str, path: StrPath) -> Automaton:
     """The model's automaton. A history that pruning removed is put back, with a note."""
     words, sections = _read_sections(text, path)
-    unknown = next((words[name] for name in ("<unk>", "<UNK>") if name in words), NO_LABEL)
-    vocabulary = Vocabulary(tuple(word for word, label in words.items() if label >= 0), unknown)
+    unknown = next((words[name] for name in UNKNOWN_NAMES if name in words), NO_LABEL)
+    vocabulary = Vocabulary(
+        tuple(MARKS.word(word) for word, label in words.items() if label >= 0), unknown
+    )
     trie, nodes = _build_trie(vocabulary, sections)
     log_probs, log_backoffs = np.full(len(trie), np.nan), np.zeros(len(trie))
     for section, listed in zip(sections, nodes, strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -122,14 +122,30 @@ class NgramTrie:
     def count(cls, vocabulary: Vocabulary, stream: Ints, order: int) -> tuple[NgramTrie, Ints]:
         """The n-grams of a marked stream, and how often each occurs."""
         trie = cls(vocabulary)
-        ends, nodes = np.arange(len(stream), dtype=np.int32), stream + 1
-        counts = [np.bincount(nodes[stream != vocabulary.begin], minlength=len(trie))]
-        for _ in range(1, order):
-            continues = stream[ends] != vocabulary.end
-            ends, first = ends[continues] + 1, len(trie)
-            nodes = trie.grow(nodes[continues], stream[ends])
-            counts.append(np.bincount(nodes - first))
+        counts = [
+            np.bincount(nodes - first, minlength=len(trie) - first)
+            for first, nodes, _ in trie.read(stream, order)
+        ]
         return trie, np.concatenate(counts)
+
+    def read(
+        self, stream: Ints, order: int, least_history: int = 1
+    ) -> Iterator[tuple[int, Ints, Ints]]:
+        """Grow a new trie from a marked stream, extending only histories seen often enough.
+
+        Yields, for each length, its first node (0 for unigrams), and the node and last position of
+        each occurrence.
+        """
+        ends, nodes = np.arange(len(stream), dtype=np.int32), stream + 1
+        predicted = stream != self.vocabulary.begin
+        yield ROOT, nodes[predicted], ends[predicted]
+        for _ in range(1, order):
+            continues = stream[ends] != self.vocabulary.end
+            if least_history > 1:
+                continues &= np.bincount(nodes)[nodes] >= least_history
+            ends, first = ends[continues] + 1, len(self)
+            nodes = self.grow(nodes[continues], stream[ends])
+            yield first, nodes, ends
 
     def histories(self, stream: Ints) -> tuple[Ints, Ints]:
         """For each predicted token of a marked stream: its full history or ABSENT, and itself."""
@@ -164,6 +180,10 @@ class TrieLayout:
             self._state_of[level] = np.where(is_state[level], self._state_of[level], fallback)
         self._arc_nodes = np.flatnonzero((trie.token >= 0) & (trie.token < trie.vocabulary.begin))
         self._end_nodes = np.flatnonzero(trie.token == trie.vocabulary.end)
+
+    def history_after(self, nodes: Ints) -> Ints:
+        """The node of the state that each n-gram leads to."""
+        return self.state_nodes[self._state_of[nodes]]
 
     @cached_property
     def _first_arc(self) -> Ints:

@@ -1,0 +1,188 @@
+"""What the labels of an OpenFst machine mean: epsilon, backoff, sentence marks, unknown words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fst.arrays import Bools, Floats, Ints, log_of
+from fst.automaton import NO_LABEL, NO_STATE, Automaton, canonical
+from fst.escaping import UNKNOWN_NAMES, Marks
+from fst.files import InputError
+from fst.removal import with_epsilons, without_backoff
+
+EPSILON_NAMES = ("<epsilon>", "<eps>", "@0@", "@_EPSILON_SYMBOL_@")
+BACKOFF_NAMES = ("#0", "<phi>")
+MARKS = Marks(*EPSILON_NAMES, *BACKOFF_NAMES, "<s>", "</s>")
+LABEL_ZERO_MEANINGS = ("backoff", "epsilon")
+
+
+@dataclass(frozen=True)
+class Machine:
+    """An acceptor as OpenFst has it, but with log weights in place of costs."""
+
+    names: dict[int, str]
+    start: int
+    sources: Ints
+    labels: Ints
+    targets: Ints
+    log_weights: Floats
+    finals: Floats
+    zero_is_backoff: bool = False  # its maker said so
+    notes: tuple[str, ...] = ()
+
+    def label_named(self, *names: str) -> int | None:
+        """The first of these that some arc carries."""
+        found = [label for name in names for label, own in self.names.items() if own == name]
+        return next((label for label in found if label and (self.labels == label).any()), None)
+
+    def keeping(self, arcs: Bools) -> Machine:
+        return replace(
+            self,
+            sources=self.sources[arcs],
+            labels=self.labels[arcs],
+            targets=self.targets[arcs],
+            log_weights=self.log_weights[arcs],
+        )
+
+
+def machine_of(automaton: Automaton, *, exact: bool, as_text: bool = False) -> Machine:
+    """In OpenGrm's layout; if `exact`, with no backoff arcs."""
+    # The layout has no way to say that a state may not end although its backoff state may.
+    forbids_end = automaton.has_final & (automaton.final_log_weight == -np.inf)
+    automaton = without_backoff(automaton, None if exact else forbids_end)
+    backs_off = np.flatnonzero(automaton.backoff_target != NO_STATE)
+    machine = Machine(
+        names=dict(enumerate([EPSILON_NAMES[0], *MARKS.names(automaton, as_text=as_text)])),
+        start=automaton.start,
+        sources=np.append(backs_off, automaton.arc_source),
+        labels=np.append(np.zeros(len(backs_off), np.int32), automaton.arc_label + 1),
+        targets=np.append(automaton.backoff_target[backs_off], automaton.arc_target),
+        log_weights=np.append(automaton.backoff_log_weight[backs_off], automaton.arc_log_weight),
+        finals=automaton.final_log_weight,
+        zero_is_backoff=len(backs_off) > 0,
+    )
+    # Where there is backoff, an arc of weight zero matters: it blocks it.
+    return machine if len(backs_off) else machine.keeping(machine.log_weights > -np.inf)
+
+
+def automaton_of_file(machine: Machine, label_zero: str | None) -> Automaton:
+    """Follow the conventions of LM toolkits. With no `label_zero`, the shape decides."""
+    machine = _without_sentence_marks(machine)
+    named = machine.label_named(*BACKOFF_NAMES)
+    if label_zero is not None or named is not None or not (machine.labels == 0).any():
+        return automaton_of(machine, 0 if label_zero == "backoff" and named is None else named)
+    if machine.zero_is_backoff and _backoff_fault(machine, 0) is None:
+        return automaton_of(machine, 0)
+    if _has_ngram_shape(machine):
+        note = "it has the shape of a backoff model, so label 0 was read as backoff"
+        return automaton_of(_noting(machine, f"{note}; else use --label-zero epsilon"), 0)
+    note = "it lacks the shape of a backoff model, so label 0 was read as epsilon"
+    return automaton_of(_noting(machine, f"{note}; else use --label-zero backoff"), None)
+
+
+def _noting(machine: Machine, note: str) -> Machine:
+    return replace(machine, notes=(*machine.notes, note))
+
+
+def automaton_of(machine: Machine, backoff_label: int | None) -> Automaton:
+    """Label 0 is epsilon, unless it is the backoff label."""
+    _check(machine, backoff_label)
+    is_backoff = machine.labels == (NO_LABEL if backoff_label is None else backoff_label)
+    backoffs, words = (
+        machine.keeping(is_backoff),
+        machine.keeping(~is_backoff & (machine.labels != 0)),
+    )
+    epsilons = machine.keeping(~is_backoff & (machine.labels == 0))
+    # A model's symbol table may list words that it never saw; those are unknown words.
+    is_model = len(backoffs.labels) > 0 and _has_ngram_shape(machine, backoff_label or 0)
+    listed = np.unique(words.labels).tolist() if is_model else sorted(machine.names)
+    listed = [label for label in listed if label not in (0, backoff_label)]
+    unknown = machine.label_named(*UNKNOWN_NAMES)
+    # Two spellings of a word become one label.
+    merged: dict[str | None, int] = {}
+    spellings = [None if k == unknown else canonical(MARKS.word(machine.names[k])) for k in listed]
+    new_labels = np.array([merged.setdefault(word, len(merged)) for word in spellings], np.int32)
+    backoff_targets, backoff_weights = (
+        np.full(len(machine.finals), NO_STATE),
+        np.zeros(len(machine.finals)),
+    )
+    backoff_targets[backoffs.sources], backoff_weights[backoffs.sources] = (
+        backoffs.targets,
+        backoffs.log_weights,
+    )
+    automaton = Automaton.from_arcs(
+        [UNKNOWN_NAMES[0] if word is None else word for word in merged],
+        machine.start,
+        sources=words.sources,
+        labels=new_labels[np.searchsorted(listed, words.labels)],
+        targets=words.targets,
+        log_weights=words.log_weights,
+        final_log_weights=machine.finals,
+        backoff_targets=backoff_targets,
+        backoff_log_weights=backoff_weights,
+        unknown=merged.get(None, NO_LABEL),
+    )
+    automaton = with_epsilons(automaton, epsilons.sources, epsilons.targets, epsilons.log_weights)
+    return replace(automaton, notes=machine.notes)
+
+
+def _check(machine: Machine, backoff_label: int | None) -> None:
+    if not (np.append(machine.log_weights, machine.finals) < np.inf).all():
+        raise InputError("a weight is not a number, or is a cost of minus infinity")
+    for label in np.unique(machine.labels).tolist():
+        if label not in (0, backoff_label) and label not in machine.names:
+            raise InputError(
+                f"the label {label} is not in the symbol table"
+                if machine.names
+                else "it has no symbol table to name its words; attach one, or give --symbols"
+            )
+    if backoff_label is not None and (fault := _backoff_fault(machine, backoff_label)):
+        raise InputError(fault)
+
+
+def _backoff_fault(machine: Machine, label: int) -> str | None:
+    arcs = machine.keeping(machine.labels == label)
+    if (repeats := np.bincount(arcs.sources)).max(initial=0) > 1:
+        return f"state {repeats.argmax()} has several backoff arcs"
+    last = np.arange(len(machine.finals))
+    last[arcs.sources] = arcs.targets
+    for _ in range(len(last).bit_length()):
+        last = last[last]
+    if len(cyclic := np.intersect1d(last, arcs.sources)):
+        return f"the backoff arcs through state {cyclic[0]} form a cycle"
+    return None
+
+
+def _has_ngram_shape(machine: Machine, label: int = 0) -> bool:
+    """Deterministic, with all states backing off to one that reads every word."""
+    keys = machine.sources.astype(np.int64) * (int(machine.labels.max()) + 1) + machine.labels
+    if (np.diff(np.sort(keys)) == 0).any() or _backoff_fault(machine, label):
+        return False
+    is_backoff = machine.labels == label
+    roots = np.setdiff1d(np.append(machine.targets, machine.start), machine.sources[is_backoff])
+    if len(roots) != 1:
+        return False
+    return bool(
+        np.isin(machine.labels[~is_backoff], machine.labels[machine.sources == roots[0]]).all()
+    )
+
+
+def _without_sentence_marks(machine: Machine) -> Machine:
+    """Kaldi may write `<s>` and `</s>` as arcs; they become the start and the final weights."""
+    if (end := machine.label_named("</s>")) is not None:
+        ending = machine.keeping(machine.labels == end)
+        finals = log_of(np.zeros(len(machine.finals)))
+        np.logaddexp.at(finals, ending.sources, ending.log_weights + machine.finals[ending.targets])
+        machine = replace(machine.keeping(machine.labels != end), finals=finals)
+    if (begin := machine.label_named("<s>")) is not None:
+        opening = machine.keeping((machine.labels == begin) & (machine.sources == machine.start))
+        if len(opening.labels) > 1:
+            raise InputError("the start state has several arcs for <s>")
+        machine = machine.keeping(machine.labels != begin)
+        if len(opening.labels):
+            finals = machine.finals + opening.log_weights[0]
+            machine = replace(machine, start=int(opening.targets[0]), finals=finals)
+    names = {label: name for label, name in machine.names.items() if name not in ("<s>", "</s>")}
+    return replace(machine, names=names)

@@ -1,0 +1,168 @@
+"""Removing backoff and epsilon arcs, with every string keeping its weight."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fst.arrays import Bools, Floats, Ints, log_of, ranges
+from fst.automaton import NO_STATE, Automaton
+from fst.files import InputError
+
+MOST_ARCS = 50_000_000
+_LARGEST_CYCLE = 500
+
+
+def _require_room(arcs: int, removed: str) -> None:
+    if arcs > MOST_ARCS:
+        raise InputError(f"without {removed} arcs the automaton would have over {MOST_ARCS:,} arcs")
+
+
+def without_backoff(automaton: Automaton, states: Bools | None = None) -> Automaton:
+    """Give these states (by default all) an arc for each word that they read by backing off."""
+    chosen = automaton.backoff_target != NO_STATE
+    chosen = chosen if states is None else chosen & states
+    if not chosen.any():
+        return automaton
+    used = np.unique(automaton.arc_label)
+    _require_room(int(chosen.sum()) * len(used), "backoff")
+    sources = np.repeat(np.flatnonzero(chosen), len(used))
+    owners, arcs, paid = automaton.follow(sources, np.tile(used, int(chosen.sum())))
+    others = np.flatnonzero(~chosen[automaton.arc_source])
+    arcs, paid = np.append(arcs, others), np.append(paid, np.zeros(len(others)))
+    result = Automaton.from_arcs(
+        automaton.symbols,
+        automaton.start,
+        sources=np.append(sources[owners], automaton.arc_source[others]),
+        labels=automaton.arc_label[arcs],
+        targets=automaton.arc_target[arcs],
+        log_weights=paid + automaton.arc_log_weight[arcs],
+        final_log_weights=np.where(chosen, automaton.end_log_weight, automaton.final_log_weight),
+        backoff_targets=np.where(chosen, NO_STATE, automaton.backoff_target),
+        backoff_log_weights=np.where(chosen, 0.0, automaton.backoff_log_weight),
+        unknown=automaton.unknown,
+    )
+    return replace(result, notes=automaton.notes)
+
+
+def with_epsilons(
+    automaton: Automaton, sources: Ints, targets: Ints, log_weights: Floats
+) -> Automaton:
+    """The automaton with these epsilon arcs folded into the word arcs that follow them.
+
+    Each path of the original is then counted once, however its epsilon arcs fall among the words.
+    """
+    if not len(sources):
+        return automaton
+    plain = without_backoff(automaton)
+    live, real = log_weights > -np.inf, plain.arc_log_weight > -np.inf
+    edges = (
+        np.append(sources[live], plain.arc_source[real]),
+        np.append(targets[live], plain.arc_target[real]),
+    )
+    useful = _reached(np.array([plain.start]), *edges, plain.num_states)
+    useful &= _reached(
+        np.flatnonzero(plain.end_log_weight > -np.inf), *edges[::-1], plain.num_states
+    )
+    live &= useful[sources] & useful[targets]
+    entries, exits, skips = _closure(
+        sources[live], targets[live], log_weights[live], plain.num_states
+    )
+    _require_room(int(np.diff(plain.first_arc)[exits].sum()), "epsilon")
+    arcs, owners = ranges(plain.first_arc[exits], plain.first_arc[exits + 1])
+    finals = np.full(plain.num_states, -np.inf)
+    np.logaddexp.at(finals, entries, skips + plain.end_log_weight[exits])
+    return Automaton.from_arcs(
+        plain.symbols,
+        plain.start,
+        sources=entries[owners],
+        labels=plain.arc_label[arcs],
+        targets=plain.arc_target[arcs],
+        log_weights=skips[owners] + plain.arc_log_weight[arcs],
+        final_log_weights=finals,
+        unknown=plain.unknown,
+    )
+
+
+def _reached(starts: Ints, sources: Ints, targets: Ints, size: int) -> Bools:
+    from scipy.sparse import csgraph, csr_array
+
+    # An extra state leads to all the starts.
+    edges = np.append(sources, np.full(len(starts), size)), np.append(targets, starts)
+    graph = csr_array((np.ones(len(edges[0])), edges), shape=(size + 1, size + 1))
+    reached = np.zeros(size + 1, bool)
+    reached[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
+    return reached[:size]
+
+
+def _closure(
+    sources: Ints, targets: Ints, log_weights: Floats, size: int
+) -> tuple[Ints, Ints, Floats]:
+    """Each pair of states that epsilon paths join, the empty path included, and their summed weight."""
+    from graphlib import TopologicalSorter
+
+    from scipy.sparse import csgraph, csr_array
+
+    graph = csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+    component = csgraph.connected_components(graph, connection="strong")[1]
+    leaving: dict[int, list[tuple[int, int, float]]] = {}
+    for arc in zip(sources.tolist(), targets.tolist(), log_weights.tolist(), strict=True):
+        leaving.setdefault(component[arc[0]], []).append(arc)
+    needs = {own: {component[arc[1]] for arc in arcs} - {own} for own, arcs in leaving.items()}
+    rows: dict[int, dict[int, float]] = {}
+    pairs = 0
+    for own in TopologicalSorter(needs).static_order():
+        arcs = leaving.get(own, [])
+        members = list(dict.fromkeys(source for source, _, _ in arcs))
+        onward = {member: {member: 0.0} for member in members}
+        for source, target, weight in arcs:
+            if component[target] != own:
+                _add_row(onward[source], rows.get(target, {target: 0.0}), weight)
+        within = _log_star(members, [arc for arc in arcs if component[arc[1]] == own])
+        for member, weights in zip(members, within.tolist(), strict=True):
+            rows[member] = {}
+            for other, weight in zip(members, weights, strict=True):
+                _add_row(rows[member], onward[other], weight)
+            _require_room(10 * (pairs := pairs + len(rows[member])), "epsilon")
+    alone = np.setdiff1d(np.arange(size), sources)
+    return (
+        np.append(
+            np.repeat(np.array(list(rows), int), np.array([len(r) for r in rows.values()], int)),
+            alone,
+        ),
+        np.append(np.array([state for row in rows.values() for state in row], int), alone),
+        np.append(
+            [weight for row in rows.values() for weight in row.values()], np.zeros(len(alone))
+        ),
+    )
+
+
+def _add_row(into: dict[int, float], row: dict[int, float], log_weight: float) -> None:
+    for state, weight in row.items():
+        added = weight + log_weight
+        into[state] = np.logaddexp(into[state], added) if state in into else added
+
+
+def _log_star(members: list[int], arcs: list[tuple[int, int, float]]) -> Floats:
+    """The summed weight of all paths between each two states of a cycle, by Lehmann's algorithm."""
+    if len(members) > _LARGEST_CYCLE:
+        raise InputError(
+            f"an epsilon cycle has over {_LARGEST_CYCLE} states; remove epsilons first"
+        )
+    place = {member: index for index, member in enumerate(members)}
+    paths = np.full((len(members), len(members)), -np.inf)
+    for source, target, weight in arcs:
+        paths[place[source], place[target]] = np.logaddexp(
+            paths[place[source], place[target]], weight
+        )
+    for pivot in range(len(members) if arcs else 0):
+        if paths[pivot, pivot] > -1e-12:
+            raise InputError(
+                f"the epsilon cycles through state {members[pivot]} weigh 1 or more, so their sum is "
+                "infinite; if the automaton is unweighted, call optimize() on it first"
+            )
+        loops = -math.log(-math.expm1(paths[pivot, pivot]))
+        paths = np.logaddexp(paths, paths[:, pivot, None] + loops + paths[pivot])
+    return np.asarray(np.logaddexp(paths, log_of(np.eye(len(members)))))
