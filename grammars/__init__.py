@@ -1,13 +1,14 @@
 """Trees and weighted grammars in one language.
 
 `read_treebank` and `write_treebank` move `Tree`s from and to CoNLL-U and bracketed files.
-`intersect` combines a `WCFG` with an automaton into another `WCFG`, which can be totalled,
-normalised and sampled.
+`load` reads a `WCFG`, and `intersect` combines one with an automaton into another, which can be
+totalled, normalised, sampled and searched.
 """
 
 from grammars.treebanks.files import read_treebank, write_treebank
 from grammars.treebanks.tree import Tree
 from grammars.wcfg.grammar import WCFG
 from grammars.wcfg.intersection import intersect
+from grammars.wcfg.text import load
 
-__all__ = ["WCFG", "Tree", "intersect", "read_treebank", "write_treebank"]
+__all__ = ["WCFG", "Tree", "intersect", "load", "read_treebank", "write_treebank"]

@@ -14,7 +14,13 @@ _PIECE = re.compile(r"[()\n]|[^() \t\n]+")
 _SILENT_TAGS = frozenset({"-NONE-", "ID", "CODE"})
 # The historical corpora write empty elements with no -NONE- above them.
 _EMPTY_ELEMENT = re.compile(r"\*(con|pro|PRO|exp|arb|T|ICH|EXP|RNR)\*(-\d+)?")
+_ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-", " ": "\u00a0", "\t": "\u00a0"})
 _ESCAPE_HINT = "in a word, write ( as -LRB- and ) as -RRB-"
+
+
+def escape(word: str) -> str:
+    """A spelling that reads back as one word."""
+    return word.translate(_ESCAPES)
 
 
 @dataclass(eq=False)
@@ -52,9 +58,9 @@ class BracketTree(Tree):
                 pieces.append(f" ({node.label}")
                 stack += [None, *reversed(node.children)]
             elif node.token.position in self.bare_words:
-                pieces.append(f" {node.token.word}")
+                pieces.append(f" {escape(node.token.word)}")
             else:
-                pieces.append(f" ({node.label} {node.token.word})")
+                pieces.append(f" ({node.label} {escape(node.token.word)})")
         return "".join(pieces)[1:]
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from fst.files import InputError, StrPath, read_text, split_tokens, write_file
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
-from grammars.treebanks.tree import Tree
+from grammars.treebanks.tree import Tree, check_layer
 
 _CONLLU_START = re.compile(r"(?:(?:#.*|[ \t]*)\n)*[0-9][0-9.-]*\t.*\t.*\t")
 # Tokenised text may open with a bracket too, but it has a space before each closing one.
@@ -31,6 +31,7 @@ def read_treebank(path: StrPath) -> list[Tree]:
 
 def read_sentences(path: StrPath, on: str = "word") -> list[list[str]]:
     """Tokenised text, a sentence a line; or the `on` layer of a treebank's words."""
+    check_layer(on)
     text = read_text(path)
     if _CONLLU_START.match(text):
         sentences = [tree.words(on) for tree in parse_conllu(text, os.fspath(path))]

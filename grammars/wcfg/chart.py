@@ -38,16 +38,18 @@ DONE, SLOTS_FULL, ENTRIES_FULL, STACK_FULL, WAYS_FULL, OUTPUT_FULL = range(6)
 MASK, ROWS, ENTRIES, WORK, RULES_OUT, TERMINALS_OUT, NEXT_ROOT = range(7)
 
 _UNIT = 2.0**256
-_LOG_UNIT = 256 * math.log(2)
+LOG_UNIT = 256 * math.log(2)
 _LARGEST, _SMALLEST = 2.0**128, 2.0**-128
 
 
 class Rules(NamedTuple):
     first: Ints  # [nonterminals + 1]
-    left: Ints
+    left: Ints  # the symbols whose rows are read
     right: Ints
     weight: Records  # WEIGHT
-    recursive: bool
+    # The grammar's own symbols. A nonterminal that only renames a terminal may share its rows.
+    own_left: Ints
+    own_right: Ints
 
 
 class Arcs(NamedTuple):
@@ -66,6 +68,8 @@ class Chart(NamedTuple):
     slots: Records  # SLOT: a hash table from (symbol, entry state) to a span of `entries`
     rows: Ints  # the slots in use, in the order in which their rows were first asked for
     entries: Records  # ENTRY: an exit state and its inside weight
+    owners: Ints  # at the last entry of each row, its slot
+    posteriors: Floats  # of each entry, from `expect`
     stack: Ints  # [frames, 3]
     sums: Records  # ENTRY [states]: the row being added up; zero between rows
     touched: Ints  # [states]: the states with a sum
@@ -77,13 +81,13 @@ class Chart(NamedTuple):
 def _from_log(log_weight: float) -> tuple[float, int]:
     if log_weight == -math.inf:
         return 0.0, 0
-    exponent = math.floor(log_weight / _LOG_UNIT + 0.5)
-    return math.exp(log_weight - exponent * _LOG_UNIT), exponent
+    exponent = math.floor(log_weight / LOG_UNIT + 0.5)
+    return math.exp(log_weight - exponent * LOG_UNIT), exponent
 
 
 @lean_kernel
 def _to_log(mantissa: float, exponent: int) -> float:
-    return math.log(mantissa) + exponent * _LOG_UNIT
+    return math.log(mantissa) + exponent * LOG_UNIT
 
 
 @lean_kernel
@@ -202,18 +206,20 @@ def _sum_rules(rules: Rules, chart: Chart, symbol: int, state: int, depth: int) 
 
 @lean_kernel
 def _store_row(chart: Chart, slot: int, count: int) -> None:
-    start = chart.counters[ENTRIES]
-    for index in range(count):
-        state = chart.touched[index]
-        mantissa, exponent = chart.sums[state].mantissa, chart.sums[state].exponent
+    """A row with no new states keeps its place and its order."""
+    span = chart.slots[slot]
+    if count > span.end - span.start:
+        span.start, span.end = chart.counters[ENTRIES], chart.counters[ENTRIES] + count
+        chart.counters[ENTRIES], chart.owners[span.end - 1] = span.end, slot
+        for index in range(count):
+            chart.entries[span.start + index].state = chart.touched[index]
+    for entry in chart.entries[span.start : span.end]:
+        mantissa, exponent = chart.sums[entry.state].mantissa, chart.sums[entry.state].exponent
         while mantissa > _LARGEST:
             mantissa, exponent = mantissa / _UNIT, exponent + 1
         while mantissa < _SMALLEST:
             mantissa, exponent = mantissa * _UNIT, exponent - 1
-        entry = chart.entries[start + index]
-        entry.state, entry.mantissa, entry.exponent = state, mantissa, exponent
-    chart.slots[slot].start, chart.slots[slot].end = start, start + count
-    chart.counters[ENTRIES] += count
+        entry.mantissa, entry.exponent = mantissa, exponent
 
 
 @lean_kernel
@@ -246,7 +252,7 @@ def _work_off_stack(rules: Rules, arcs: Arcs, chart: Chart, depth: int) -> int:
             depth = top
             if counters[ENTRIES] + count > len(chart.entries):
                 status = ENTRIES_FULL
-            elif count > slots[slot].end - slots[slot].start:
+            else:
                 _store_row(chart, slot, count)
         for index in range(count):
             chart.sums[chart.touched[index]].mantissa = 0.0
@@ -267,25 +273,27 @@ def _clear(chart: Chart, table_size: int) -> None:
 def fill(rules: Rules, arcs: Arcs, chart: Chart, root: int, table_size: int) -> int:
     """Compute row(root, start) and the rows below it, in a table of at least `table_size` slots.
 
-    For a recursive grammar, rows are revisited until none gains a state. Their states are then
-    right, but not their weights: those are the solution of a system of equations.
+    A recursive rule reads the row that it is part of as empty; `revisit` mends that.
     """
     while table_size <= len(chart.slots):
         _clear(chart, table_size)
         status = _work_off_stack(rules, arcs, chart, _push(chart.stack, 0, root, arcs.start, -1))
-        entries_before = -1
-        while status == DONE and rules.recursive and chart.counters[ENTRIES] != entries_before:
-            entries_before = chart.counters[ENTRIES]
-            for index in range(chart.counters[ROWS] - 1, -1, -1):
-                key = chart.slots[chart.rows[index]].key
-                depth = _push(chart.stack, 0, key >> 32, key & 0xFFFFFFFF, chart.rows[index])
-                status = _work_off_stack(rules, arcs, chart, depth)
-                if status != DONE:
-                    break
         if status != SLOTS_FULL:
             return status
         table_size *= 4
     return SLOTS_FULL
+
+
+@lean_kernel
+def revisit(rules: Rules, arcs: Arcs, chart: Chart, slots: Ints) -> int:
+    """Compute these rows again, from the present state of the others."""
+    for slot in slots:
+        key = chart.slots[slot].key
+        depth = _push(chart.stack, 0, key >> 32, key & 0xFFFFFFFF, slot)
+        status = _work_off_stack(rules, arcs, chart, depth)
+        if status != DONE:
+            return status
+    return DONE
 
 
 @lean_kernel
@@ -294,7 +302,8 @@ def fill_from_inside(chart: Chart, log_inside: Floats, terminals: int, table_siz
     _clear(chart, table_size)
     for symbol in range(FIRST_TERMINAL - terminals + 1, len(log_inside)):
         slot = _find(chart.slots, table_size - 1, _key(symbol, 0))
-        chart.slots[slot].key = _key(symbol, 0)
+        span = chart.slots[slot]
+        span.key, span.start, span.end = _key(symbol, 0), 0, 0
         mantissa, exponent = _from_log(log_inside[symbol] if symbol >= 0 else 0.0)
         count = _add(chart.sums, chart.touched, 0, 0, mantissa, exponent) if mantissa else 0
         _store_row(chart, slot, count)
@@ -384,6 +393,16 @@ def _draw_way(rules: Rules, chart: Chart, count: int, whole: Any, uniform: float
 
 
 @lean_kernel
+def _is_leaf(rules: Rules, symbol: int) -> Any:
+    rule = rules.first[symbol]
+    return (
+        rules.first[symbol + 1] == rule + 1
+        and rules.own_left[rule] < 0
+        and rules.own_right[rule] == EMPTY
+    )
+
+
+@lean_kernel
 def draw(
     rules: Rules,
     arcs: Arcs,
@@ -404,6 +423,10 @@ def draw(
         symbol, state, whole = stack[depth, 0], stack[depth, 1], chart.entries[stack[depth, 2]]
         if max(counters[RULES_OUT], counters[TERMINALS_OUT]) == output.shape[1]:
             return OUTPUT_FULL
+        if symbol >= 0 and _is_leaf(rules, symbol):
+            output[0, counters[RULES_OUT]] = rules.first[symbol]
+            counters[RULES_OUT] += 1
+            symbol = rules.own_left[rules.first[symbol]]
         if symbol <= FIRST_TERMINAL:
             output[1, counters[TERMINALS_OUT]] = FIRST_TERMINAL - symbol
             counters[TERMINALS_OUT] += 1
@@ -415,15 +438,65 @@ def draw(
             rule, left, right = chart.ways[way, 0], chart.ways[way, 1], chart.ways[way, 2]
             output[0, counters[RULES_OUT]] = rule
             counters[RULES_OUT] += 1
-            depth = _push(stack, depth, rules.right[rule], chart.entries[left].state, right)
-            depth = _push(stack, depth, rules.left[rule], state, left)
+            depth = _push(stack, depth, rules.own_right[rule], chart.entries[left].state, right)
+            depth = _push(stack, depth, rules.own_left[rule], state, left)
             if depth > len(stack):
                 return STACK_FULL
     return DONE
 
 
+@lean_kernel
+def _hand_down(rules: Rules, chart: Chart, symbol: int, state: int, rule_counts: Floats) -> None:
+    """Share a row's posterior among its ways. `sums` holds posterior over inside, by exit state."""
+    entries, posteriors = chart.entries, chart.posteriors
+    for rule in range(rules.first[symbol], rules.first[symbol + 1]):
+        weight = rules.weight[rule]
+        if weight.mantissa == 0.0:
+            continue
+        left_start, left_end = row(chart, rules.left[rule], state)
+        for left in range(left_start, left_end):
+            mantissa = weight.mantissa * entries[left].mantissa
+            exponent = weight.exponent + entries[left].exponent
+            right_start, right_end = row(chart, rules.right[rule], entries[left].state)
+            total = 0.0
+            for right in range(right_start, right_end):
+                whole = chart.sums[entries[right].state]
+                share = mantissa * entries[right].mantissa * whole.mantissa
+                units = exponent + entries[right].exponent - whole.exponent
+                if units:
+                    share = _rescale(share, units)
+                posteriors[right] += share
+                total += share
+            posteriors[left] += total
+            rule_counts[rule] += total
+
+
+@lean_kernel
+def expect(rules: Rules, arcs: Arcs, chart: Chart, root: int, rule_counts: Floats) -> None:
+    """Add each rule's expected count, by an outside pass over a filled chart of positive total."""
+    entries, posteriors = chart.entries, chart.posteriors
+    for entry in range(chart.counters[ENTRIES]):
+        posteriors[entry] = 0.0
+    total = log_total(arcs, chart, root)
+    start, end = row(chart, root, arcs.start)
+    for entry in range(start, end):
+        posteriors[entry] = math.exp(_log_weight_with_end(arcs, entries[entry]) - total)
+    # Rows were stored bottom up, so going back through the entries meets parents first.
+    while end:
+        slot = chart.slots[chart.owners[end - 1]]
+        if slot.key >= 0:
+            for entry in range(slot.start, end):
+                whole = chart.sums[entries[entry].state]
+                whole.mantissa = posteriors[entry] / entries[entry].mantissa
+                whole.exponent = entries[entry].exponent
+            _hand_down(rules, chart, slot.key >> 32, slot.key & 0xFFFFFFFF, rule_counts)
+            for entry in range(slot.start, end):
+                chart.sums[entries[entry].state].mantissa = 0.0
+        end = slot.start
+
+
 class Batch(NamedTuple):
-    """Roots to sample, and room for the results."""
+    """Roots to work on, and room for the results."""
 
     roots: Ints
     seeds: NDArray[np.uint64]
@@ -432,6 +505,7 @@ class Batch(NamedTuple):
     log_totals: Floats
     ends: Ints  # [roots, draws, 2]: where each derivation and each yield ends in the output
     generator: NDArray[np.uint64]  # [1]
+    rule_counts: Floats  # expected counts are added to it, unless it is empty
 
 
 @lean_kernel
@@ -465,6 +539,8 @@ def fill_and_draw(rules: Rules, arcs: Arcs, chart: Chart, batch: Batch, output: 
                     return status
             batch.ends[index, sample, 0] = counters[RULES_OUT]
             batch.ends[index, sample, 1] = counters[TERMINALS_OUT]
+        if len(batch.rule_counts) and batch.log_totals[index] > -math.inf:
+            expect(rules, arcs, chart, root, batch.rule_counts)
     return DONE
 
 
@@ -476,7 +552,7 @@ def keep_ways(
 
     A row of `triples` is a symbol, an entry state and a chart entry. A row of `kept` is a triple,
     a rule and two triples (-1 for EMPTY), or just a triple and -1 for a terminal. Their counts are
-    left in `counters[TERMINALS_OUT]` and `counters[RULES_OUT]`.
+    left in `counters[TERMINALS_OUT]` and `counters[RULES_OUT]`. Both must have room enough.
     """
     head = total = 0
     while head < found:
@@ -486,8 +562,6 @@ def keep_ways(
             count = expand(rules, chart, symbol, state, chart.entries[entry].state)
         if count > len(chart.ways):
             return WAYS_FULL
-        if total + count > len(kept):
-            return OUTPUT_FULL
         for way in range(count):
             rule = chart.ways[way, 0] if symbol >= 0 else -1
             kept[total, 0], kept[total, 1], kept[total, 2], kept[total, 3] = head, rule, -1, -1

@@ -1,4 +1,9 @@
-"""The total weight of each nonterminal's trees."""
+"""The total weight of each nonterminal's trees.
+
+Mutually recursive nonterminals give a system of quadratic equations, whose least solution is found
+by Newton's method (Etessami and Yannakakis; Nederhof and Satta). Each step is solved for relative
+changes, so that weights of any size keep their precision.
+"""
 
 from __future__ import annotations
 
@@ -10,56 +15,166 @@ import numpy as np
 from fst.arrays import Floats, Ints
 from fst.files import InputError
 from grammars.kernels import kernel
+from grammars.wcfg.components import Graph
 
 if TYPE_CHECKING:
     from grammars.wcfg.grammar import WCFG
 
+_LARGEST_DENSE = 400
+_WARM_UP_PASSES = 30
+_MOST_STEPS = 200
+_ROUNDING = 2e-15
 
-@kernel
-def bottom_up_order(first_rule: Ints, left: Ints, right: Ints) -> Ints:
-    """Nonterminals, each after all that it uses. Those that lead to a cycle are left out."""
-    size = len(first_rule) - 1
-    order, stack = np.empty(size, np.int32), np.empty(size, np.int32)
-    next_child = 2 * first_rule[:-1]
-    seen, done = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
-    placed = 0
-    for top in range(size):
-        depth = 0 if seen[top] else 1
-        stack[0], seen[top] = top, True
-        while depth:
-            symbol = stack[depth - 1]
-            rule, side = next_child[symbol] >> 1, next_child[symbol] & 1
-            if rule == first_rule[symbol + 1]:
-                order[placed], done[symbol] = symbol, True
-                placed, depth = placed + 1, depth - 1
-                continue
-            child = right[rule] if side else left[rule]
-            if child < 0 or done[child]:
-                next_child[symbol] += 1
-            elif seen[child]:
-                depth = 0
-            else:
-                stack[depth], seen[child] = child, True
-                depth += 1
-    return order[:placed]
+
+class _Divergent(Exception):
+    pass
 
 
 @kernel
-def _add_up(order: Ints, first_rule: Ints, left: Ints, right: Ints, log_weights: Floats) -> Floats:
-    inside = np.empty(len(order))
-    for symbol in order:
-        total = -math.inf
-        for rule in range(first_rule[symbol], first_rule[symbol + 1]):
-            weight = log_weights[rule]
-            for child in (left[rule], right[rule]):
-                weight += inside[child] if child >= 0 else 0.0
-            total = np.logaddexp(total, weight)
-        inside[symbol] = total
-    return inside
+def _rule_weight(graph: Graph, inside: Floats, rule: int) -> float:
+    """The last place of `inside` holds the 0 that stands for terminals."""
+    below = inside[max(graph.left[rule], -1)] + inside[max(graph.right[rule], -1)]
+    return float(graph.log_weights[rule] + below)
+
+
+@kernel
+def _add_up(graph: Graph, members: Ints, inside: Floats) -> float:
+    """Set each member in turn to the sum over its rules. Returns the largest rise."""
+    rise = 0.0
+    for symbol in members:
+        peak, total = -math.inf, 0.0
+        for rule in range(graph.first_rule[symbol], graph.first_rule[symbol + 1]):
+            weight = _rule_weight(graph, inside, rule)
+            if weight > peak:
+                peak, total = weight, total * math.exp(peak - weight) + 1.0
+            elif weight > -math.inf:
+                total += math.exp(weight - peak)
+        if total:
+            rise = max(rise, peak + math.log(total) - inside[symbol])
+            inside[symbol] = peak + math.log(total)
+    return rise
+
+
+@kernel
+def _set_shares(graph: Graph, members: Ints, inside: Floats, shares: Floats) -> Floats:
+    """Each rule's weight relative to its head's. Returns how far each head's exceed 1 in sum."""
+    excess = np.empty(len(members))
+    for index, symbol in enumerate(members):
+        total, lost = -1.0, 0.0
+        for rule in range(graph.first_rule[symbol], graph.first_rule[symbol + 1]):
+            shares[rule] = math.exp(_rule_weight(graph, inside, rule) - inside[symbol])
+            # Kahan's summation: the excess is a small difference of many terms.
+            term = shares[rule] - lost
+            lost, total = ((total + term) - total) - term, total + term
+        excess[index] = total
+    return excess
+
+
+@kernel
+def _dense_system(graph: Graph, members: Ints, shares: Floats, places: Floats) -> Floats:
+    """The identity less the Jacobian. `places` is scratch, and zero between calls."""
+    matrix = np.eye(len(members))
+    for index, symbol in enumerate(members):
+        places[symbol] = index + 1
+    for index, symbol in enumerate(members):
+        for rule in range(graph.first_rule[symbol], graph.first_rule[symbol + 1]):
+            for child in (graph.left[rule], graph.right[rule]):
+                if child >= 0 and places[child]:
+                    matrix[index, np.int64(places[child]) - 1] -= shares[rule]
+    for symbol in members:
+        places[symbol] = 0.0
+    return matrix
+
+
+@kernel
+def _relax(graph: Graph, members: Ints, shares: Floats, values: Floats, added: Floats) -> None:
+    """One Gauss-Seidel pass of `values = added + Jacobian @ values`."""
+    for index, symbol in enumerate(members):
+        total = added[index]
+        for rule in range(graph.first_rule[symbol], graph.first_rule[symbol + 1]):
+            below = values[max(graph.left[rule], -1)] + values[max(graph.right[rule], -1)]
+            total += shares[rule] * below
+        values[symbol] = total
+
+
+class _Solver:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.inside = np.append(np.full(len(graph.first_rule) - 1, -np.inf), 0.0)
+        self._shares = np.empty(len(graph.left))
+        self._scratch = np.zeros(len(self.inside))
+
+    def solve_cycle(self, members: Ints) -> None:
+        graph, inside = self.graph, self.inside
+        passes = 0
+        while (rise := _add_up(graph, members, inside)) > 0.1 and (
+            rise == math.inf or passes < _WARM_UP_PASSES
+        ):
+            passes += 1
+        last_size = math.inf
+        for _ in range(_MOST_STEPS):
+            excess = _set_shares(graph, members, inside, self._shares)
+            before = inside[members]
+            tolerance = _ROUNDING * max(1.0, np.abs(before).max())
+            if np.abs(excess).max() <= tolerance:
+                return
+            step = self._newton_step(members, excess)
+            size = np.abs(step).max()
+            # From below, Newton's method only ever rises, unless there is no solution to reach.
+            if not (size < 1e13 and step.min() > -1e-6 * size - 1e-9):
+                raise _Divergent
+            if size < 1e-5 and 0.49 < size / last_size < 0.51:
+                # Steps that halve mark a double root, which lies twice as far as the step.
+                inside[members] = before + np.log1p(2 * step)
+                if np.abs(_set_shares(graph, members, inside, self._shares)).max() <= tolerance:
+                    return
+            inside[members], last_size = before + np.log1p(step), size
+            if size < 1e-13:
+                return
+        raise InputError(
+            f"the total weight did not settle in {_MOST_STEPS} steps of Newton's method"
+        )
+
+    def _newton_step(self, members: Ints, excess: Floats) -> Floats:
+        graph, shares, scratch = self.graph, self._shares, self._scratch
+        if len(members) <= _LARGEST_DENSE:
+            try:
+                return np.asarray(
+                    np.linalg.solve(_dense_system(graph, members, shares, scratch), excess)
+                )
+            except np.linalg.LinAlgError:
+                raise _Divergent from None
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        def relaxed(values: Floats, added: Floats) -> Floats:
+            scratch[members] = values
+            _relax(graph, members, shares, scratch, added)
+            result, scratch[members] = scratch[members], 0.0
+            return result
+
+        zeros = np.zeros(len(members))
+        system = LinearOperator((len(members),) * 2, lambda v: v - relaxed(v, zeros), dtype=float)
+        step, failed = gmres(system, relaxed(zeros, excess), rtol=1e-8, restart=40, maxiter=50)
+        if failed:
+            raise InputError("the total weight is infinite, or too close to it to be computed")
+        return np.asarray(step)
 
 
 def log_inside(grammar: WCFG) -> Floats:
-    if grammar.is_recursive:
-        raise InputError("the total weight of a recursive grammar is not supported")
-    arrays = grammar.first_rule, grammar.left, grammar.right
-    return _add_up(bottom_up_order(*arrays), *arrays, grammar.log_weights)
+    """-inf for a nonterminal that is in no tree. Raises `InputError` if the total is infinite."""
+    graph, (order, cycles) = grammar.useful
+    solver = _Solver(graph)
+    done = 0
+    for first, last in cycles.tolist():
+        _add_up(graph, order[done:first], solver.inside)
+        try:
+            solver.solve_cycle(order[first:last])
+        except _Divergent:
+            raise InputError(
+                f"the total weight diverges: the recursion through {grammar.name_among(order[first:last])} "
+                "gives infinitely many trees whose weights do not shrink fast enough; give the "
+                "rules probabilities, or intersect with a finite set of sentences"
+            ) from None
+        done = last
+    _add_up(graph, order[done:], solver.inside)
+    return solver.inside[:-1]

@@ -1,17 +1,28 @@
-"""Writing the Bar-Hillel intersection out as a grammar."""
+"""The Bar-Hillel intersection as a grammar, whose rules are written out only when needed."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fst.arrays import Ints, offsets_of
-from fst.automaton import Automaton
+from fst.automaton import NO_LABEL, Automaton
+from fst.files import InputError
 from grammars.wcfg import chart as kernels
-from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL, Arcs, Rules
+from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
 from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.sampling import sample_chart
 from grammars.wcfg.workspace import Workspace, arcs_of
+
+# A recursive intersection with more rules than this is first tried without writing them out.
+_MANY_RULES = 5_000_000
+_MOST_PASSES = 300
+MOST_WRITTEN_RULES = 200_000_000
+_FIELDS = frozenset(field.name for field in fields(WCFG))
 
 
 def intersect(grammar: WCFG, automaton: Automaton) -> WCFG:
@@ -20,56 +31,168 @@ def intersect(grammar: WCFG, automaton: Automaton) -> WCFG:
     Its nonterminals are the triples (entry state, symbol, exit state) that occur in some whole
     derivation, and a new start symbol. Its trees carry the original labels.
     """
-    rules, arcs = grammar.kernel_rules, arcs_of(automaton, grammar)
-    space = Workspace(automaton.num_states)
-    space.fill(rules, arcs, grammar.start)
-    last = np.arange(*kernels.row(space.chart, grammar.start, automaton.start))
-    end_weights = automaton.end_log_weight[space.chart.entries["state"][last]]
-    last, end_weights = last[end_weights > -np.inf], end_weights[end_weights > -np.inf]
-    triples, ways = _useful_triples(rules, arcs, space, grammar.start, last)
-
-    symbols, entries = triples[:, 0], space.chart.entries[triples[:, 2]]
-    heads, rule, left, right = (np.ascontiguousarray(column) for column in ways.T)
-    log_weights = grammar.log_weights[rule]
-    # A terminal's triple rewrites to the terminal, at the weight of reading it.
-    reads = rule < 0
-    arc = entries[heads[reads]]
-    left[reads] = symbols[heads[reads]]
-    log_weights[reads] = np.log(arc["mantissa"]) + arc["exponent"] * (256 * math.log(2))
-
-    is_terminal = symbols < 0
-    nonterminals = np.where(is_terminal, 0, symbols)
-    terminal_labels = len(grammar.labels) + FIRST_TERMINAL - symbols
-    label_ids = np.where(is_terminal, terminal_labels, grammar.label_ids[nonterminals])
-    return WCFG(
-        terminals=grammar.terminals,
-        labels=(*grammar.labels, *grammar.terminals, "START"),
-        label_ids=np.append(label_ids, len(grammar.labels) + len(grammar.terminals)),
-        is_helper=np.append(is_terminal | grammar.is_helper[nonterminals], True),
-        first_rule=offsets_of(np.append(np.bincount(heads), len(last))),
-        left=np.append(left, np.arange(len(last), dtype=np.int32)),
-        right=np.append(right, np.full(len(last), EMPTY, np.int32)),
-        log_weights=np.append(log_weights, end_weights),
-        start=len(triples),
-        spans=np.column_stack([triples[:, 1], entries["state"]]),
-    )
+    return _Intersection(_Rows(grammar, automaton))
 
 
-def _useful_triples(
-    rules: Rules, arcs: Arcs, space: Workspace, root: int, last_entries: Ints
-) -> tuple[Ints, Ints]:
-    """The arrays that `keep_ways` describes, starting from the root's accepted entries."""
-    entries = space.chart.counters[kernels.ENTRIES]
-    triples = np.empty((entries, 3), np.int32)
-    tops = len(last_entries)
-    triples[:tops, :2], triples[:tops, 2] = (root, arcs.start), last_entries
+class _Intersection(WCFG):
+    """Totals and samples come from the rows where they can. All else needs the fields."""
 
-    def attempt() -> int:
-        numbers = np.full(entries, -1, np.int32)
-        numbers[last_entries] = np.arange(tops)
-        kept = space.output.reshape(-1, 4)
-        return kernels.keep_ways(rules, space.chart, triples, tops, numbers, kept)
+    _rows: _Rows
 
-    space.run(attempt)
-    found, total = space.chart.counters[[kernels.TERMINALS_OUT, kernels.RULES_OUT]]
-    return triples[:found], space.output.reshape(-1, 4)[:total]
+    def __new__(cls, *rows: _Rows, **written_fields: Any) -> Any:
+        # `dataclasses.replace` calls the class with fields, and that gives a plain grammar.
+        return super().__new__(cls) if rows else WCFG(**written_fields)
+
+    def __init__(self, rows: _Rows) -> None:
+        self.__dict__["_rows"] = rows
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in _FIELDS and name != "notes":
+            return getattr(self._rows.written, name)
+        return super().__getattribute__(name)
+
+    def __reduce__(self) -> Any:
+        return intersect, (self._rows.grammar, self._rows.automaton)
+
+    def __repr__(self) -> str:
+        return f"<WCFG: the intersection of {self._rows.grammar} and {self._rows.automaton}>"
+
+    def log_total(self) -> float:
+        return self._rows.log_total() if self._rows.have_weights else super().log_total()
+
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[WCFG, list[Ints]]:
+        rows = self._rows
+        if not rows.have_weights:
+            return super()._draw(count, rng)
+        start = rows.grammar.start
+        return rows.grammar, sample_chart(rows.rules, rows.arcs, rows.space, start, count, rng)
+
+
+class _Rows:
+    """The filled chart of one grammar and one automaton."""
+
+    def __init__(self, grammar: WCFG, automaton: Automaton) -> None:
+        self.grammar, self.automaton = grammar, automaton
+        self.arcs = arcs_of(automaton, grammar)
+        # Most of a large lexicon is not in a given sentence, and need not be looked at.
+        is_absent = np.append(self.arcs.label_of_terminal[::-1] == NO_LABEL, [False, False])
+        weights = grammar.kernel_rules.weight.copy()
+        for symbols in (grammar.left, grammar.right):
+            weights["mantissa"][is_absent[np.minimum(symbols, 0) - 1]] = 0.0
+        self.rules = grammar.kernel_rules._replace(weight=weights)
+        self.space = Workspace(automaton.num_states, 1 << 20)
+        self.space.run(self._find_triples)
+        # The multiply-adds of a whole pass, which is at least the number of rules to write.
+        self.work = int(self.space.chart.counters[kernels.WORK])
+
+    def _find_triples(self) -> int:
+        """With recursion, rows are revisited until none gains a state."""
+        chart = self.space.chart
+        size = min(len(chart.slots), kernels.table_size_for(8 * self.grammar.num_nonterminals))
+        status = kernels.fill(self.rules, self.arcs, chart, self.grammar.start, size)
+        entries = -1
+        while (
+            self.grammar.is_recursive
+            and status == kernels.DONE
+            and entries < chart.counters[kernels.ENTRIES]
+        ):
+            entries = chart.counters[kernels.ENTRIES]
+            status = self._revisit()
+            while status == kernels.SLOTS_FULL and (
+                size := 4 * (chart.counters[kernels.MASK] + 1)
+            ) <= len(chart.slots):
+                status, entries = (
+                    kernels.fill(self.rules, self.arcs, chart, self.grammar.start, size),
+                    -1,
+                )
+        return status
+
+    def _revisit(self) -> int:
+        """Late states first, and in each the nonterminals from the bottom up."""
+        chart = self.space.chart
+        keys = self.space.rows()["key"]
+        slots, keys = chart.rows[: len(keys)][keys >= 0], keys[keys >= 0]
+        order = np.lexsort((self.grammar.heights[keys >> 32], -(keys & 0xFFFFFFFF)))
+        chart.counters[kernels.WORK] = 0
+        return kernels.revisit(self.rules, self.arcs, chart, slots[order])
+
+    @cached_property
+    def have_weights(self) -> bool:
+        """Whether the rows hold the true inside weights, or could be brought to them."""
+        if not self.grammar.is_recursive:
+            return True
+        if self.work < _MANY_RULES:
+            return False
+        before, last_rise = self.space.log_weights(), math.inf
+        for _ in range(_MOST_PASSES):
+            if self._revisit() != kernels.DONE:
+                break
+            after = self.space.log_weights()
+            rise = float(np.max((after - before) / np.maximum(1, np.abs(after)), initial=0))
+            if after.max(initial=0) > 1e6:
+                break
+            # Rises that shrink geometrically leave rise * ratio / (1 - ratio) still to come.
+            if rise < 1e-13 and rise < 0.95 * last_rise:
+                return True
+            before, last_rise = after, rise
+        return False
+
+    def log_total(self) -> float:
+        return kernels.log_total(self.arcs, self.space.chart, self.grammar.start)
+
+    @cached_property
+    def written(self) -> WCFG:
+        grammar, space = self.grammar, self.space
+        last = np.arange(*kernels.row(space.chart, grammar.start, self.automaton.start))
+        end_weights = self.automaton.end_log_weight[space.chart.entries["state"][last]]
+        last, end_weights = last[end_weights > -np.inf], end_weights[end_weights > -np.inf]
+        triples, ways = self._useful_triples(last)
+
+        symbols = triples[:, 0]
+        heads, rule, left, right = (np.ascontiguousarray(column) for column in ways.T)
+        log_weights = np.append(grammar.log_weights, 0.0)[rule]
+        # A terminal's triple rewrites to the terminal, at the weight of reading it.
+        reads = rule < 0
+        left[reads] = symbols[heads[reads]]
+        log_weights[reads] = space.log_weights()[triples[heads[reads], 2]]
+
+        is_terminal = symbols < 0
+        nonterminals = np.where(is_terminal, 0, symbols)
+        terminal_labels = len(grammar.labels) + FIRST_TERMINAL - symbols
+        label_ids = np.where(is_terminal, terminal_labels, grammar.label_ids[nonterminals])
+        return WCFG(
+            terminals=grammar.terminals,
+            labels=(*grammar.labels, *grammar.terminals, "START"),
+            label_ids=np.append(label_ids, len(grammar.labels) + len(grammar.terminals)),
+            is_helper=np.append(is_terminal | grammar.is_helper[nonterminals], True),
+            first_rule=offsets_of(np.append(np.bincount(heads), len(last))),
+            left=np.append(left, np.arange(len(last), dtype=np.int32)),
+            right=np.append(right, np.full(len(last), EMPTY, np.int32)),
+            log_weights=np.append(log_weights, end_weights),
+            start=len(triples),
+            spans=np.column_stack([triples[:, 1], space.chart.entries["state"][triples[:, 2]]]),
+            origin=(grammar, np.append(rule, np.full(len(last), -1, np.int32))),
+        )
+
+    def _useful_triples(self, last_entries: Ints) -> tuple[Ints, Ints]:
+        """The arrays that `keep_ways` describes, starting from the root's accepted entries."""
+        space, tops = self.space, len(last_entries)
+        entries, work = space.chart.counters[kernels.ENTRIES], self.work
+        if work > MOST_WRITTEN_RULES:
+            raise InputError(
+                f"the intersection has about {work:,} rules, and at most {MOST_WRITTEN_RULES:,} can "
+                "be written out; use a smaller grammar or automaton, or only its total and samples"
+            )
+        triples = np.empty((entries, 3), np.int32)
+        triples[:tops, :2], triples[:tops, 2] = (self.grammar.start, self.arcs.start), last_entries
+        # Each way was one multiply-add, and each other triple is a terminal's.
+        kept = np.empty((work + entries, 4), np.int32)
+
+        def attempt() -> int:
+            numbers = np.full(entries, -1, np.int32)
+            numbers[last_entries] = np.arange(tops)
+            return kernels.keep_ways(self.rules, space.chart, triples, tops, numbers, kept)
+
+        space.run(attempt)
+        found, total = space.chart.counters[[kernels.TERMINALS_OUT, kernels.RULES_OUT]]
+        return triples[:found], kept[:total]

@@ -30,6 +30,7 @@ class Draws:
     rule_offsets: Ints
     terminals: Ints  # each derivation's yield, end to end
     terminal_offsets: Ints
+    expected_rules: Floats  # exact expected counts, if asked for; a leaf's only rule may have 0
 
     def derivation(self, index: int) -> Ints:
         return self.rules[self.rule_offsets[index] : self.rule_offsets[index + 1]]
@@ -47,6 +48,21 @@ class ForestSampler:
         self._idle: list[Workspace] = []
         self._table_sizes = np.full(len(roots), 256)
         self.work = np.zeros(len(roots), np.int64)  # each root's multiply-adds in the last draw
+        # Leaves are most of a forest's rows, so they share those of their terminals.
+        only = np.flatnonzero((np.diff(grammar.first_rule) == 1)[grammar.heads])
+        self._leaf_rules = only[(grammar.left[only] < 0) & (grammar.right[only] == kernels.EMPTY)]
+        stand_in = np.arange(grammar.num_nonterminals, dtype=np.int32)
+        stand_in[grammar.heads[self._leaf_rules]] = grammar.left[self._leaf_rules]
+        self._shared = {
+            side: np.where(symbols >= 0, stand_in[np.maximum(symbols, 0)], symbols)
+            for side, symbols in (("left", grammar.left), ("right", grammar.right))
+        }
+
+    def _rules(self, log_weights: Floats) -> kernels.Rules:
+        rules = rules_of(self._grammar, log_weights)
+        if log_weights[self._leaf_rules].any():
+            return rules
+        return rules._replace(left=self._shared["left"], right=self._shared["right"])
 
     def _batches(self) -> list[slice]:
         """Runs of roots that cost about the same, going by the last draw."""
@@ -73,12 +89,20 @@ class ForestSampler:
         return map_threads(task, self._batches(), self._jobs)
 
     def draw(
-        self, automaton: Automaton, log_weights: Floats, rng: np.random.Generator, draws: int = 1
+        self,
+        automaton: Automaton,
+        log_weights: Floats,
+        rng: np.random.Generator,
+        draws: int = 1,
+        *,
+        expect: bool = False,
     ) -> Draws:
         """Each root has its own random stream, so the number of threads changes nothing."""
-        rules, arcs = rules_of(self._grammar, log_weights), arcs_of(automaton, self._grammar)
+        rules, arcs = self._rules(log_weights), arcs_of(automaton, self._grammar)
         seeds = rng.integers(1 << 64, size=len(self._roots), dtype=np.uint64)
         log_totals = np.empty(len(self._roots))
+        # Threads can share this array, because no two roots share a rule.
+        expected = np.zeros(len(log_weights) if expect else 0)
 
         def draw_batch(space: Workspace, part: slice) -> tuple[Ints, Ints, Ints]:
             ends = np.empty((part.stop - part.start, draws, 2), np.int64)
@@ -90,6 +114,7 @@ class ForestSampler:
                 log_totals[part],
                 ends,
                 np.zeros(1, np.uint64),
+                expected,
             )
             space.chart.counters[kernels.NEXT_ROOT] = 0
             space.run(lambda: kernels.fill_and_draw(rules, arcs, space.chart, batch, space.output))
@@ -99,19 +124,20 @@ class ForestSampler:
 
         parts = self._map(draw_batch, automaton)
         drawn, yields, sizes = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return Draws(log_totals, drawn, offsets_of(sizes[:, 0]), yields, offsets_of(sizes[:, 1]))
+        return Draws(
+            log_totals, drawn, offsets_of(sizes[:, 0]), yields, offsets_of(sizes[:, 1]), expected
+        )
 
     def reached_arcs(self, automaton: Automaton) -> tuple[Ints, Ints]:
         """Each (state, label) at which some forest reads a word, once."""
-        rules, arcs = rules_of(self._grammar), arcs_of(automaton, self._grammar)
+        rules, arcs = self._rules(self._grammar.log_weights), arcs_of(automaton, self._grammar)
         width = len(automaton.symbols)
 
         def reach_batch(space: Workspace, part: slice) -> Ints:
             found = []
             for root in self._roots[part].tolist():
                 space.fill(rules, arcs, root)
-                rows = space.chart.rows[: space.chart.counters[kernels.ROWS]]
-                keys = space.chart.slots["key"][rows]
+                keys = space.rows()["key"]
                 found.append(keys[keys >> 32 <= kernels.FIRST_TERMINAL])
             keys = np.concatenate(found)
             labels = arcs.label_of_terminal[kernels.FIRST_TERMINAL - (keys >> 32)]
@@ -128,12 +154,24 @@ def sample_derivations(grammar: WCFG, count: int, rng: np.random.Generator) -> l
     size = kernels.table_size_for(grammar.num_nonterminals + terminals + 1)
     space = Workspace(1, size)
     kernels.fill_from_inside(space.chart, grammar.log_inside, terminals, size)
+    return sample_chart(rules, arcs, space, grammar.start, count, rng)
+
+
+def sample_chart(
+    rules: kernels.Rules,
+    arcs: kernels.Arcs,
+    space: Workspace,
+    root: int,
+    count: int,
+    rng: np.random.Generator,
+) -> list[Ints]:
+    """Derivations from a filled chart."""
 
     def derivation(seed: np.uint64) -> Ints:
         def attempt() -> int:
             space.chart.counters[[kernels.RULES_OUT, kernels.TERMINALS_OUT]] = 0
             generator = np.array([seed])
-            return kernels.draw(rules, arcs, space.chart, grammar.start, generator, space.output)
+            return kernels.draw(rules, arcs, space.chart, root, generator, space.output)
 
         space.run(attempt)
         return space.output[0, : space.chart.counters[kernels.RULES_OUT]].copy()

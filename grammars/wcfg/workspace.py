@@ -20,7 +20,7 @@ _MOST_BUFFER_BYTES = 1 << 31
 _GROWTH = 4
 _BUFFERS = {
     kernels.SLOTS_FULL: ("slots", "rows"),
-    kernels.ENTRIES_FULL: ("entries",),
+    kernels.ENTRIES_FULL: ("entries", "owners", "posteriors"),
     kernels.STACK_FULL: ("stack",),
     kernels.WAYS_FULL: ("ways",),
 }
@@ -29,7 +29,9 @@ _BUFFERS = {
 def rules_of(grammar: WCFG, log_weights: Floats | None = None) -> Rules:
     weights = np.empty(len(grammar.left), kernels.WEIGHT)
     kernels.set_weights(weights, grammar.log_weights if log_weights is None else log_weights)
-    return Rules(grammar.first_rule, grammar.left, grammar.right, weights, grammar.is_recursive)
+    return Rules(
+        grammar.first_rule, grammar.left, grammar.right, weights, grammar.left, grammar.right
+    )
 
 
 def arcs_of(automaton: Automaton, grammar: WCFG) -> Arcs:
@@ -56,6 +58,8 @@ class Workspace:
             slots=np.empty(size, kernels.SLOT),
             rows=np.empty(size // 2 + 1, np.int32),
             entries=np.empty(size, kernels.ENTRY),
+            owners=np.empty(size, np.int32),
+            posteriors=np.empty(size),
             stack=np.empty((size, 3), np.int32),
             sums=np.zeros(states, kernels.ENTRY),
             touched=np.empty(states, np.int32),
@@ -76,6 +80,15 @@ class Workspace:
                 larger = np.empty((_GROWTH * len(full), *full.shape[1:]), full.dtype)
                 self.chart = self.chart._replace(**{name: larger})
 
+    def rows(self) -> kernels.Records:
+        """The slots in use."""
+        return self.chart.slots[self.chart.rows[: self.chart.counters[kernels.ROWS]]]
+
+    def log_weights(self) -> Floats:
+        """Of each entry."""
+        entries = self.chart.entries[: self.chart.counters[kernels.ENTRIES]]
+        return np.asarray(np.log(entries["mantissa"]) + entries["exponent"] * kernels.LOG_UNIT)
+
     def fill(self, rules: Rules, arcs: Arcs, root: int) -> None:
         self.run(lambda: kernels.fill(rules, arcs, self.chart, root, 256))
 
@@ -83,6 +96,6 @@ class Workspace:
 def _check_size(full_bytes: int) -> None:
     if _GROWTH * full_bytes > _MOST_BUFFER_BYTES:
         raise InputError(
-            "the intersection is too large to hold in memory; use a language model of lower order, "
-            "or rules that allow fewer orders"
+            "the intersection, or a tree drawn from it, is too large to hold in memory; use a "
+            "language model of lower order, or a smaller grammar"
         )

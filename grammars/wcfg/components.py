@@ -1,0 +1,108 @@
+"""A grammar's nonterminals in bottom-up order, grouped where they are mutually recursive."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fst.arrays import Bools, Floats, Ints
+from grammars.kernels import kernel
+
+if TYPE_CHECKING:
+    from grammars.wcfg.grammar import WCFG
+
+
+class Graph(NamedTuple):
+    first_rule: Ints
+    left: Ints
+    right: Ints
+    log_weights: Floats  # -inf for a rule that is in no tree
+
+
+class Components(NamedTuple):
+    """Within a cycle, a nonterminal comes after as many as possible of those that it uses."""
+
+    order: Ints
+    cycles: Ints  # [cycles, 2]: where each starts and ends in `order`
+
+
+@kernel
+def _tarjan(graph: Graph, roots: Ints) -> Components:
+    size = len(graph.first_rule) - 1
+    order, path, finished = (
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+    )
+    number, lowest = np.full(size, -1, np.int32), np.empty(size, np.int32)
+    placed, loops = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    next_child = 2 * graph.first_rule[:-1]
+    cycles = np.empty((size, 2), np.int64)
+    visited = waiting = ordered = found = 0
+    for root in roots:
+        depth = 0
+        if number[root] < 0:
+            path[0], number[root], lowest[root] = root, visited, visited
+            visited, depth = visited + 1, 1
+        while depth:
+            symbol = path[depth - 1]
+            rule = next_child[symbol] >> 1
+            if rule < graph.first_rule[symbol + 1]:
+                child = graph.right[rule] if next_child[symbol] & 1 else graph.left[rule]
+                if child < 0 or placed[child] or graph.log_weights[rule] == -np.inf:
+                    next_child[symbol] += 1
+                elif number[child] < 0:
+                    path[depth], number[child], lowest[child] = child, visited, visited
+                    visited, depth = visited + 1, depth + 1
+                else:
+                    lowest[symbol], loops[symbol] = min(lowest[symbol], lowest[child]), True
+                    next_child[symbol] += 1
+                continue
+            finished[waiting] = symbol
+            waiting, depth = waiting + 1, depth - 1
+            if lowest[symbol] == number[symbol]:
+                first = waiting - 1
+                while first and number[finished[first - 1]] > number[symbol]:
+                    first -= 1
+                if loops[symbol]:
+                    cycles[found, 0], cycles[found, 1] = ordered, ordered + waiting - first
+                    found += 1
+                for member in finished[first:waiting]:
+                    order[ordered], placed[member] = member, True
+                    ordered += 1
+                waiting = first
+    return Components(order[:ordered], cycles[:found].copy())
+
+
+@kernel
+def _live_rules(graph: Graph, order: Ints) -> Bools:
+    """The rules of positive weight whose symbols all derive something."""
+    live, derives = np.zeros(len(graph.left), np.bool_), np.zeros(len(graph.first_rule), np.bool_)
+    derives[-1] = growing = True  # The last place stands for terminals.
+    while growing:
+        growing = False
+        for symbol in order:
+            for rule in range(graph.first_rule[symbol], graph.first_rule[symbol + 1]):
+                below = derives[max(graph.left[rule], -1)] and derives[max(graph.right[rule], -1)]
+                if below and graph.log_weights[rule] > -np.inf:
+                    growing |= not derives[symbol]
+                    live[rule] = derives[symbol] = True
+    return live
+
+
+def all_components(grammar: WCFG) -> Components:
+    graph = Graph(grammar.first_rule, grammar.left, grammar.right, np.zeros(len(grammar.left)))
+    return _tarjan(graph, np.arange(grammar.num_nonterminals))
+
+
+def useful_components(grammar: WCFG) -> tuple[Graph, Components]:
+    """Only what occurs in some tree of positive weight, so that nothing else can diverge."""
+    graph = Graph(grammar.first_rule, grammar.left, grammar.right, grammar.log_weights)
+    start = np.array([grammar.start], np.int64)
+    components = _tarjan(graph, start)
+    live = _live_rules(graph, components.order)
+    if live.all():
+        return graph, components
+    graph = graph._replace(log_weights=np.where(live, graph.log_weights, -np.inf))
+    return graph, _tarjan(graph, start)

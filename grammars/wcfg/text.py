@@ -1,0 +1,199 @@
+"""NLTK's text format for grammars, with the labels and numbers that NLTK's own reader refuses."""
+
+from __future__ import annotations
+
+import ast
+import decimal
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fst.files import InputError, StrPath, decode, read_bytes
+from grammars.wcfg.chart import FIRST_TERMINAL
+from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.productions import (
+    Production,
+    Symbol,
+    grammar_of,
+    nonterminal_names,
+    productions_of,
+)
+
+_PRINTED_HEADER = re.compile(r"Grammar with \d+ productions \(start state = (.+)\)")
+_START = re.compile(r"%\s*start[ \t]+([^ \t]+)(?:[ \t]+#.*)?")
+_RULE = re.compile(r"([^ \t]+?)[ \t]*->(.*)")
+# Only with the word in sight is a line that starts with # a rule for the Penn tag.
+_POUND_RULE = re.compile(r"""# -> ['"]""")
+_CHUNK = re.compile(r"[ \t]*([^ \t]+)")
+_LITERAL = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
+_PIECE = re.compile(r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\||[^ \t|\['"#][^ \t|\[]*""")
+_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,6})?")
+_EXACT = decimal.Context(prec=17, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+
+
+def load(path: StrPath) -> WCFG:
+    """Read a grammar in NLTK's CFG or PCFG text. A rule with no weight has weight 1.
+
+    The start symbol is that of a `%start` line, or else of the first rule. A file that is not UTF-8
+    is read as Latin-1, as NLTK does, and the grammar's `notes` say so.
+    """
+    data, notes = read_bytes(path), []
+    try:
+        text = decode(data, path)
+    except InputError:
+        text = decode(data.decode("latin-1").encode(), path)
+        notes.append(f"{path}: it is not UTF-8, and was read as Latin-1")
+    grammar = parse_grammar(text, path)
+    return replace(grammar, notes=(*notes, *grammar.notes))
+
+
+def parse_grammar(text: str, path: StrPath | None = None) -> WCFG:
+    start, is_printed, rules = None, False, []
+    for number, line in _statements(text):
+        if header := _PRINTED_HEADER.fullmatch(line):
+            start, is_printed = header[1], True
+        elif directive := _START.fullmatch(line):
+            start = directive[1]
+        elif rule := _RULE.fullmatch(line):
+            rules.append((number, rule[1], rule[2]))
+        else:
+            raise InputError(
+                "expected `SYMBOL -> SYMBOLS [WEIGHT] | ...` or `%start SYMBOL`", path, number
+            )
+    if not rules:
+        raise InputError("there are no rules in it", path)
+    heads = {head for _, head, _ in rules}
+    if start is not None and start not in heads:
+        raise InputError(f"the start symbol {start} has no rule", path)
+    productions, undefined = [], dict[str, int]()
+    for number, head, rest in rules:
+        try:
+            for body, log_weight in _alternatives(rest, heads, is_printed):
+                productions.append(Production(head, body, log_weight))
+                for symbol in body:
+                    if not symbol.is_word and symbol.name not in heads:
+                        undefined.setdefault(symbol.name, number)
+        except InputError as error:
+            raise InputError(error.cause, path, number) from None
+    notes = [
+        f"{path}:{number}: {name} has no rule, nor have {len(undefined) - 1} others; a word goes in quotes"
+        for name, number in list(undefined.items())[:1]
+    ]
+    return replace(grammar_of(productions, start or rules[0][1]), notes=tuple(notes))
+
+
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """Without comment lines, and with lines that end in a backslash joined to the next."""
+    held, first = "", 0
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        line, first = held + line.strip(" \t"), first if held else number
+        held = ""
+        if not line or (line.startswith("#") and not _POUND_RULE.match(line)):
+            continue
+        if line.endswith("\\"):
+            held = f"{line[:-1]} "
+        else:
+            yield first, line
+
+
+def _alternatives(
+    text: str, heads: set[str], is_printed: bool
+) -> Iterator[tuple[tuple[Symbol, ...], float]]:
+    """Whatever has a rule of its own is a nonterminal, even `''`, `#` or `ADVP|PRT`."""
+    body: list[Symbol] = []
+    log_weight, position = None, 0
+    while chunk := _CHUNK.match(text, position):
+        position = chunk.start(1)
+        if chunk[1] in heads and chunk[1] != "|" and log_weight is None:
+            body.append(Symbol(chunk[1]))
+            position = chunk.end()
+            continue
+        if chunk[1].startswith("#"):
+            break
+        piece = _PIECE.match(text, position)
+        literal = _LITERAL.match(text, position) if is_printed else None
+        if (piece := literal or piece) is None:
+            raise InputError(f"the quote or bracket in {chunk[1]} is never closed")
+        position, token = piece.end(), piece[0]
+        if token == "|":
+            yield tuple(body), log_weight or 0.0
+            body, log_weight = [], None
+        elif log_weight is not None or token == "->":
+            raise InputError(
+                f"unexpected {token}; put | between alternatives, and one rule on a line"
+            )
+        elif token[0] == "[":
+            log_weight = _log_weight(token[1:-1].strip())
+        elif token[0] not in "'\"":
+            body.append(Symbol(token))
+        elif word := _unescaped(token) if literal else token[1:-1]:
+            body.append(Symbol(word, is_word=True))
+    yield tuple(body), log_weight or 0.0
+
+
+def _unescaped(literal: str) -> str:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return str(ast.literal_eval(literal))
+        except (SyntaxError, ValueError):
+            raise InputError(f"{literal} has a bad escape") from None
+
+
+def _log_weight(number: str) -> float:
+    if not _NUMBER.fullmatch(number):
+        raise InputError(f"[{number}] is not a weight; write a number of 0 or more, such as [0.25]")
+    if 1e-300 < float(number) < 1e300:
+        return math.log(float(number))
+    return float(decimal.Decimal(number).ln(_EXACT))
+
+
+def format_rule(production: Production, *, as_printed: bool = False) -> str:
+    def spelt(symbol: Symbol) -> str:
+        if not symbol.is_word:
+            return symbol.name
+        quote = '"' if "'" in symbol.name else "'"
+        return repr(symbol.name) if as_printed else f"{quote}{symbol.name}{quote}"
+
+    return " ".join([production.head, "->", *map(spelt, production.body)])
+
+
+def format_grammar(grammar: WCFG) -> str:
+    """Text that `load` reads back. NLTK reads it too, if its reader accepts the labels."""
+    names = [
+        _safe_name(name, symbol, grammar) for symbol, name in enumerate(nonterminal_names(grammar))
+    ]
+    productions = [production for _, production in productions_of(grammar, names)]
+    start = names[grammar.start]
+    if not productions or productions[0].head != start:
+        productions = [Production(start, (), -math.inf)]
+    # Only the form that NLTK prints has escapes, which a word with both kinds of quote needs.
+    heads = {production.head for production in productions}
+    as_printed = any(
+        ("'" in word and '"' in word) or re.search("[\n\r\0]", word) or f"'{word}'" in heads
+        for word in grammar.terminals
+    )
+    lines = [f"Grammar with {len(productions)} productions (start state = {start})"] * as_printed
+    weighted = any(production.log_weight for production in productions)
+    for production in productions:
+        weight = f" [{_format_weight(production.log_weight)}]" if weighted else ""
+        lines.append(format_rule(production, as_printed=as_printed) + weight)
+    return "\n".join(lines) + "\n"
+
+
+def _safe_name(name: str, symbol: int, grammar: WCFG) -> str:
+    """A label that would be read as a word, a weight or a comment is respelt."""
+    if re.fullmatch(r"''|[^'\"\[#%|]((?!->)[^ \t])*(?<!\\)", name):
+        return name
+    firsts = grammar.left[grammar.first_rule[symbol] : grammar.first_rule[symbol + 1]]
+    if name == "#" and len(firsts) and (firsts <= FIRST_TERMINAL).all():
+        return name
+    return "_" + re.sub(r"\s|->", "_", name) + f"^{symbol}"
+
+
+def _format_weight(log_weight: float) -> str:
+    """Without an exponent where that is practical, because NLTK cannot read one."""
+    if abs(log_weight) < 100:
+        return f"{decimal.Decimal(f'{math.exp(log_weight):.15g}'):f}"
+    return str(decimal.Decimal(log_weight).exp(_EXACT))
