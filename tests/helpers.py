@@ -4,10 +4,12 @@ from collections import Counter
 from pathlib import Path
 
 from scipy.stats import chisquare
+from typer.testing import CliRunner
 
 import transfer
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
+from transfer.cli import app
 from transfer.forests.corpus import Forests
 from transfer.rules.parser import parse_rules
 
@@ -59,3 +61,7 @@ def assert_valid_ud(path):
         [validator, "--lang", "ud", "--level", "2", path], capture_output=True, text=True
     )
     assert checked.returncode == 0, checked.stdout + checked.stderr
+
+
+def tbt(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))

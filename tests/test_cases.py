@@ -32,10 +32,25 @@ def test_arpa_is_read(path, expected):
         assert lm.logprob(sentence.split()) / math.log(10) == pytest.approx(float(log10), abs=1e-6)
 
 
-@pytest.mark.parametrize(("path", "expected"), cases("refuse", "ptb", "conllu", "arpa"))
+@pytest.mark.parametrize(("path", "expected"), cases("refuse", "ptb", "conllu", "arpa", "att"))
 def test_refusal_names_file_and_line(path, expected):
     read = grammars.read_treebank if path.parent.name in ("ptb", "conllu") else fst.load
     with pytest.raises(fst.InputError) as refusal:
         read(path)
-    lines = {"raw_bracket_token": 1, "cycle": 5, "wrong_counts": 3, "intermediate_iarpa": 1}
+    lines = {
+        "raw_bracket_token": 1,
+        "cycle": 5,
+        "wrong_counts": 3,
+        "intermediate_iarpa": 1,
+        "symbol_not_in_table": 2,
+    }
     assert str(refusal.value).startswith(f"{path}:{lines[path.stem]}: ")
+
+
+@pytest.mark.parametrize(("path", "expected"), cases("read", "att"))
+def test_att_is_read(path, expected):
+    meanings = {"cost": None, "cost_failure": None, "cost_log": "epsilon"}
+    for name in expected.keys() & meanings:
+        automaton = fst.load(path, label_zero=meanings[name])
+        for sentence, cost in expected[name].items():
+            assert -automaton.logprob(sentence.split()) == pytest.approx(cost, abs=1e-6)

@@ -1,18 +1,27 @@
 """Treebank transfer between two languages.
 
-`run` does what `tbt run` does, and returns a `RunResult`.
+`run` learns a transfer model and writes a treebank, `apply` uses a learned model on other trees;
+both return a `RunResult`. `evaluate` scores a treebank against gold trees.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from transfer.runs.runner import RunResult, run
+    from transfer.evaluation.evaluator import evaluate
+    from transfer.runs.applying import apply
+    from transfer.runs.job import RunResult
+    from transfer.runs.runner import run
 
-__all__ = ["RunResult", "run"]
+__all__ = ["RunResult", "apply", "evaluate", "run"]
 
 # Loaded on first use, so that `tbt --help` does not wait for numba.
-_HOMES = {"RunResult": "runs.runner", "run": "runs.runner"}
+_HOMES = {
+    "RunResult": "runs.job",
+    "apply": "runs.applying",
+    "evaluate": "evaluation.evaluator",
+    "run": "runs.runner",
+}
 
 
 def __getattr__(name: str) -> object:

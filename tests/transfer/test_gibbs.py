@@ -74,9 +74,9 @@ def posterior(log_lm):
 
 
 def chain(learner):
-    """Every fifth sweep, which leaves the draws as good as independent."""
+    """Every tenth sweep, which leaves the draws as good as independent."""
     terminals = np.array(learner.forests.grammar.terminals)
-    return ["".join(terminals[learner.sweep().draws.terminals]) for _ in range(6000)][20::5]
+    return ["".join(terminals[learner.sweep().draws.terminals]) for _ in range(10_000)][20::10]
 
 
 def reduced_fit():

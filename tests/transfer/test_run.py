@@ -4,20 +4,14 @@ from collections import Counter
 import nltk
 import pynini
 import pytest
-from typer.testing import CliRunner
 
 import fst
 import grammars
 import transfer
-from tests.helpers import CASES, DEMO, assert_valid_ud, conllu
-from transfer.cli import app
+from tests.helpers import CASES, DEMO, assert_valid_ud, conllu, tbt
 from transfer.runs.settings import LEARNERS
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
-
-
-def tbt(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)))
 
 
 def arcs(tree):

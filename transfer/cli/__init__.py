@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from transfer.cli import run_command
+from transfer.cli import eval_command, intersect_command, lm_command, run_command
 
 app = typer.Typer(
     add_completion=False,
@@ -17,6 +17,10 @@ app = typer.Typer(
 )
 app.command()(run_command.demo)
 app.command(no_args_is_help=True)(run_command.run)
+app.command(no_args_is_help=True)(run_command.apply)
+app.command("eval", no_args_is_help=True)(eval_command.evaluate)
+app.command(no_args_is_help=True)(intersect_command.intersect)
+app.add_typer(lm_command.app, name="lm")
 
 
 def _show_version(asked: bool) -> None:

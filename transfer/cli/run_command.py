@@ -1,4 +1,4 @@
-"""`tbt run` and `tbt demo`."""
+"""`tbt run`, `tbt apply` and `tbt demo`."""
 
 from __future__ import annotations
 
@@ -9,53 +9,40 @@ from typing import Annotated
 from typer import Argument, Option
 
 import transfer
+from transfer.cli import options
 from transfer.cli.summary import print_summary, show_result
-from transfer.cli.terminal import AsJson, progress_bar, reporting_errors
+from transfer.cli.terminal import progress_bar, reporting_errors
 
 _DEMO_DATA = Path(transfer.__file__).with_name("demo_data")
-
-Source = Annotated[Path, Argument(metavar="SOURCE", help="A treebank: CoNLL-U or brackets.")]
-Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
-Samples = Annotated[int, Option(metavar="N", help="Target trees to write for each source tree.")]
-Seed = Annotated[int, Option(metavar="N", help="One seed gives one result.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all cores]")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace another run in the folder.")]
+_TEMPERATURE_HELP = "For match: below 1, the trees written favour the likelier orders."
 
 
 def run(
-    source: Source,
-    rules: Annotated[
-        str, Option(metavar="FILE|PACK", help="A rule file, or the pack ud, ptb or paper.")
-    ],
-    out: Out,
-    text: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Target text, a tokenised sentence a line; or a treebank."),
-    ] = None,
-    lm: Annotated[
-        Path | None, Option(metavar="FILE", help="A target language model, in place of --text.")
-    ] = None,
-    order: Annotated[int | None, Option(metavar="N", help="N-gram order.  [default: 3]")] = None,
-    on: Annotated[
-        str, Option(metavar="word|lemma|tag|xpos", help="What the language model reads.")
-    ] = "word",
+    source: options.Source,
+    rules: options.Rules,
+    out: options.Out,
+    text: options.Text = None,
+    lm: options.Lm = None,
+    order: options.Order = None,
+    on: options.On = "word",
     learner: Annotated[
-        str | None, Option(metavar="gibbs|gibbs-full", help="How to learn.  [default: gibbs]")
+        str | None,
+        Option(metavar="match|gibbs|gibbs-full", help="[default: the best measured for the input]"),
     ] = None,
-    smoothing: Annotated[
-        str, Option(metavar="NAME", help="kneser-ney, witten-bell or additive.")
-    ] = "kneser-ney",
-    pseudocount: Annotated[
-        float, Option(metavar="X", help="Added to each count by additive and by gibbs-full.")
-    ] = 1.0,
+    smoothing: options.Smoothing = "kneser-ney",
+    pseudocount: options.Pseudocount = 1.0,
+    symbols: options.Symbols = None,
+    label_zero: options.LabelZero = None,
     sweeps: Annotated[
-        int | None, Option(metavar="N", help="Sweeps of learning.  [default: 30]")
+        int | None,
+        Option(metavar="N", help="Sweeps of learning.  [default: 20 for match, else 30]"),
     ] = None,
-    samples: Samples = 1,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    samples: options.Samples = 1,
+    temperature: Annotated[float, Option(metavar="T", help=_TEMPERATURE_HELP)] = 0.5,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Transfer a treebank to the language of a text."""
     with reporting_errors(), progress_bar() as progress:
@@ -70,8 +57,40 @@ def run(
             learner=learner,
             smoothing=smoothing,
             pseudocount=pseudocount,
+            symbols=symbols,
+            label_zero=label_zero,
             sweeps=sweeps,
             samples=samples,
+            temperature=temperature,
+            seed=seed,
+            jobs=jobs,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    show_result(result, as_json)
+
+
+def apply(
+    run: Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")],
+    source: options.Source,
+    out: options.Out,
+    samples: options.Samples = 1,
+    temperature: Annotated[
+        float | None, Option(metavar="T", help=f"{_TEMPERATURE_HELP}  [default: the run's]")
+    ] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Transfer another treebank with a run's model, without learning again."""
+    with reporting_errors(), progress_bar() as progress:
+        result = transfer.apply(
+            run,
+            source,
+            out=out,
+            samples=samples,
+            temperature=temperature,
             seed=seed,
             jobs=jobs,
             overwrite=overwrite,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from transfer.cli.terminal import print_json, print_table, warn
 
 if TYPE_CHECKING:
-    from transfer.runs.runner import RunResult
+    from transfer.runs.job import RunResult
 
 _FINDINGS_SHOWN = 12
 _REMARKS = {

@@ -44,10 +44,10 @@ class Forests:
         self.trees = trees
         self.rule_matches: Counter[str] = Counter()
         self.nodes_past_window = 0
-        self._rules, self._symbol_of = rules, symbol_of
+        self.rules, self._symbol_of = rules, symbol_of
         self._choices = ChoiceIndex()
         self._arrangements: dict[tuple[object, ...], Arrangement] = {}
-        self._instances: dict[Shape, _Instances] = {}
+        self._instances: dict[tuple[Shape, bool], _Instances] = {}
         self._terminals: dict[str, int] = {}
         self._node_of: dict[int, Node] = {}
         self._num_nonterminals = self._num_rules = 0
@@ -61,6 +61,9 @@ class Forests:
 
     def count_cells(self, draws: Draws) -> Floats:
         return np.asarray(self._features.T @ np.bincount(draws.rules, minlength=self._num_rules))
+
+    def expect_cells(self, draws: Draws) -> Floats:
+        return np.asarray(self._features.T @ draws.expected_rules)
 
     def forest(self, index: int, cell_log_weights: Floats) -> WCFG:
         """One tree's forest under the given parameters."""
@@ -80,6 +83,9 @@ class Forests:
         return source.rearranged(self.grammar.fold(derivation, make_node, lambda _: source.root))
 
     def _add_tree(self, tree: Tree) -> int:
+        opening = [tree.root]
+        while len(opening[-1].children) == 1:
+            opening += opening[-1].children
         top_of: dict[Node, int] = {}
         for node in reversed(list(tree.root.walk())):
             if node.token is None:
@@ -90,24 +96,26 @@ class Forests:
                 symbol = self._symbol_of(node.token)
                 terminal = self._terminals.setdefault(symbol, len(self._terminals))
                 arrangement, children = _LEAF, [FIRST_TERMINAL - terminal]
-            top_of[node] = self._add_node(node, arrangement, children)
+            top_of[node] = self._add_node(node, arrangement, children, node is opening[-1])
         return top_of[tree.root]
 
     def _arrange(self, node: Node) -> Arrangement:
         seen = node.label, *((child.role, child.label, child.lifted) for child in node.children)
         if seen not in self._arrangements:
-            self._arrangements[seen] = arrange(node, self._rules, self._choices)
+            self._arrangements[seen] = arrange(node, self.rules, self._choices)
         arrangement = self._arrangements[seen]
         self.nodes_past_window += arrangement.past_window
         if arrangement.rule is not None:
             self.rule_matches[arrangement.rule] += 1
         return arrangement
 
-    def _add_node(self, node: Node, arrangement: Arrangement, children: list[int]) -> int:
-        instances = self._instances.get(arrangement.shape)
+    def _add_node(
+        self, node: Node, arrangement: Arrangement, children: list[int], opens: bool
+    ) -> int:
+        instances = self._instances.get((arrangement.shape, opens))
         if instances is None:
-            instances = self._instances[arrangement.shape] = _Instances(
-                arrangement.shape.template()
+            instances = self._instances[arrangement.shape, opens] = _Instances(
+                arrangement.shape.template(opens)
             )
         top = self._num_nonterminals
         self._node_of[top] = node

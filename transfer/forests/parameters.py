@@ -21,6 +21,11 @@ class Choice:
     orders: tuple[Order, ...]
     first_cell: int
 
+    def table(self, values: Floats) -> Floats:
+        """This choice's part of a column of cells, by source order and then target order."""
+        size = len(self.orders)
+        return values[self.first_cell : self.first_cell + size**2].reshape(size, size)
+
     def cell(self, source: int, target: int) -> int:
         return self.first_cell + source * len(self.orders) + target
 

@@ -47,7 +47,7 @@ class Listed:
 
     orders: tuple[tuple[int, ...], ...]
 
-    def template(self) -> Template:
+    def template(self, opens_sentence: bool) -> Template:
         builder = _TemplateBuilder(len(self.orders[0]))
         for index, order in enumerate(self.orders):
             builder.add(builder.top, [builder.children[child] for child in order], [index])
@@ -65,7 +65,12 @@ class Permuted:
     movable: tuple[int, ...]  # blocks
     precedences: frozenset[tuple[int, int]]  # pairs of blocks that keep their order
 
-    def template(self) -> Template:
+    def template(self, opens_sentence: bool) -> Template:
+        """There is a nonterminal for each set of blocks that can fill the last places.
+
+        Its rows are then the same however the node is entered. But a node that opens the sentence
+        is entered in one state only, and there it is cheaper to take sets for the first places.
+        """
         builder = _TemplateBuilder(sum(self.block_sizes))
         children = iter(builder.children)
         blocks = [[next(children) for _ in range(size)] for size in self.block_sizes]
@@ -75,43 +80,48 @@ class Permuted:
             return [symbol for block in blocks[first:last] for symbol in block]
 
         @cache
-        def rest(waiting: tuple[int, ...]) -> list[int] | None:
-            """The symbols that fill the last places with the waiting blocks, if any order can."""
-            step = count - len(waiting)
+        def fill(group: tuple[int, ...]) -> list[int] | None:
+            """The symbols that put this group of blocks in its places, if any order can."""
+            step = len(group) - 1 if opens_sentence else count - len(group)
             ways = []
-            for mover in waiting:
-                others = tuple(other for other in waiting if other != mover)
-                if not self._may_stand(places[mover], places[step], [places[i] for i in others]):
+            for mover in group:
+                others = tuple(other for other in group if other != mover)
+                pairs = [(other, mover) if opens_sentence else (mover, other) for other in others]
+                if not self._allows(places[mover], places[step], pairs):
                     continue
+                block = blocks[places[mover]]
                 if not others:
-                    return blocks[places[mover]]
-                if (tail := rest(others)) is not None:
-                    fixed = between(places[step] + 1, places[step + 1])
-                    features = [mover * count + other for other in others]
-                    ways.append(([*blocks[places[mover]], *fixed, *tail], features))
+                    return block
+                if (rest := fill(others)) is not None:
+                    if opens_sentence:
+                        symbols = [*rest, *between(places[step - 1] + 1, places[step]), *block]
+                    else:
+                        symbols = [*block, *between(places[step] + 1, places[step + 1]), *rest]
+                    ways.append((symbols, [first * count + second for first, second in pairs]))
             if not ways:
                 return None
             before, after = between(0, places[0]), between(places[-1] + 1, len(blocks))
-            is_whole_node = step == 0 and not before and not after
+            is_whole_node = len(group) == count and not before and not after
             head = builder.top if is_whole_node else builder.grammar.nonterminal()
             for symbols, features in ways:
                 builder.add(head, symbols, features)
-            if step == 0 and not is_whole_node:
+            if len(group) == count and not is_whole_node:
                 builder.add(builder.top, [*before, head, *after], [])
             return [head]
 
-        rest(tuple(range(count)))
+        fill(tuple(range(count)))
         return builder.build()
 
-    def _may_stand(self, block: int, place: int, later: list[int]) -> bool:
-        for first, second in self.precedences:
-            if second == block and (
-                first in later or (first > place and first not in self.movable)
-            ):
-                return False
-            if first == block and second < place and second not in self.movable:
-                return False
-        return True
+    def _allows(self, block: int, place: int, pairs: list[tuple[int, int]]) -> bool:
+        """Whether a block may take a place, with these pairs of movable blocks in this order."""
+        return not any(
+            (self.movable[second], self.movable[first]) in self.precedences
+            for first, second in pairs
+        ) and not any(
+            (second == block and first > place and first not in self.movable)
+            or (first == block and second < place and second not in self.movable)
+            for first, second in self.precedences
+        )
 
 
 Shape = Listed | Permuted

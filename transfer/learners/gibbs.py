@@ -9,7 +9,15 @@ from fst.automaton import Automaton, any_string
 from fst.ngrams.dirichlet import DirichletNgram
 from fst.ngrams.trie import Vocabulary
 from transfer.forests.corpus import Forests
+from transfer.forests.parameters import Parameters
 from transfer.learners.base import Learner, Sweep, reachable_ngrams
+
+
+def mean_weights(parameters: Parameters, counts: Floats) -> Floats:
+    """The posterior mean of each cell."""
+    shapes = parameters.prior + counts
+    totals = sum_by(parameters.target_order, shapes, parameters.num_orders)
+    return np.asarray(shapes / totals[parameters.target_order])
 
 
 class Gibbs(Learner):
@@ -35,11 +43,7 @@ class Gibbs(Learner):
         return result
 
     def weights(self) -> Floats:
-        """The posterior mean, given the last trees."""
-        parameters = self.forests.parameters
-        shapes = parameters.prior + self._counts
-        totals = sum_by(parameters.target_order, shapes, parameters.num_orders)
-        return np.asarray(shapes / totals[parameters.target_order])
+        return mean_weights(self.forests.parameters, self._counts)
 
 
 class GibbsFull(Gibbs):

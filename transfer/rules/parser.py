@@ -12,7 +12,16 @@ from typing import Any
 import lark
 
 from fst.files import InputError, StrPath, read_text
-from transfer.rules.statements import ANY, FreeRule, Keep, OrderRule, Pattern, Prior, RuleSet
+from transfer.rules.statements import (
+    ANY,
+    FreeRule,
+    Harmony,
+    Keep,
+    OrderRule,
+    Pattern,
+    Prior,
+    RuleSet,
+)
 
 FORMAT = 1
 DEFAULT_WINDOW = 6
@@ -23,6 +32,7 @@ _FORMS = {
     "order": "order NAME: PARENT -> A B | B A",
     "free": "free NAME: PARENT -> * except A B",
     "keep": "keep PARENT: A < B, C + D",
+    "harmony": "harmony NAME: A < B, C < D",
     "format": f"format {FORMAT}",
 }
 
@@ -57,7 +67,7 @@ def parse_rules(text: str, path: StrPath | None = None) -> RuleSet:
     for statement in sorted(statements, key=lambda s: s.data not in ("format", "class_")):
         reader.line = statement.meta.line
         getattr(reader, f"read_{statement.data.rstrip('_')}")(*statement.children)
-    return RuleSet(text, tuple(reader.rules.values()), tuple(reader.keeps))
+    return RuleSet(text, tuple(reader.rules.values()), tuple(reader.keeps), tuple(reader.harmonies))
 
 
 def _syntax_error(error: lark.UnexpectedInput, text: str, path: StrPath | None) -> InputError:
@@ -81,6 +91,7 @@ class _Reader:
         self.classes: dict[str, tuple[str, ...]] = {}
         self.rules: dict[str, OrderRule | FreeRule] = {}
         self.keeps: list[Keep] = []
+        self.harmonies: list[Harmony] = []
 
     def _error(self, cause: str) -> InputError:
         return InputError(cause, self.path, self.line)
@@ -128,6 +139,11 @@ class _Reader:
         for first, sign, second in (constraint.children for constraint in constraints):
             pair = self._pattern(first), self._pattern(second)
             self.keeps.append(Keep(self.line, self._patterns(parents), *pair, joined=sign == "+"))
+
+    def read_harmony(self, name: str, *tendencies: Any) -> None:
+        sides = (tendency.children for tendency in tendencies)
+        pairs = tuple((self._pattern(first), self._pattern(second)) for first, _, second in sides)
+        self.harmonies.append(Harmony(self.line, str(name), pairs))
 
     def _add(self, rule: OrderRule | FreeRule) -> None:
         if rule.name in self.rules:

@@ -46,6 +46,11 @@ class Pattern:
     def matches_child(self, node: Node) -> bool:
         return self._matches(node.role, node)
 
+    def covers_name(self, name: str) -> bool:
+        """Whether this pattern takes in the children that a rule calls by that name."""
+        role, _, category = name.partition("/")
+        return name == self.text or self._matches(role, Node(category, role))
+
     def name_for(self, child: Node) -> str:
         """Children that get the same name share their parameters."""
         return self.text if self.names is not None else split_label(child.role)[0] + self.text[1:]
@@ -126,10 +131,27 @@ class Keep(Statement):
 
 
 @dataclass(frozen=True)
+class Harmony:
+    """Orders of pairs that languages tend to have all together, or all reversed."""
+
+    line: int
+    name: str
+    pairs: tuple[tuple[Pattern, Pattern], ...]
+
+    def direction(self, first: str, second: str) -> int:
+        """1 if `first` before `second` is one of the orders, -1 if it reverses one, else 0."""
+        return sum(
+            sign * any(a.covers_name(one) and b.covers_name(other) for a, b in self.pairs)
+            for sign, one, other in ((1, first, second), (-1, second, first))
+        )
+
+
+@dataclass(frozen=True)
 class RuleSet:
     text: str
     rules: tuple[OrderRule | FreeRule, ...]
     keeps: tuple[Keep, ...]
+    harmonies: tuple[Harmony, ...]
 
     def rule_for(self, node: Node) -> OrderRule | FreeRule | None:
         """The first rule in the file that fits."""

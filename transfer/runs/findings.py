@@ -37,17 +37,11 @@ def describe(choice: Choice, order: int) -> str:
     return f"{names[0]} before {head if names[1] == HEAD else names[1]}"
 
 
-def cell_table(choice: Choice, values: Floats) -> Floats:
-    """A choice's cells, by source order and then target order."""
-    size = len(choice.orders)
-    return values[choice.first_cell : choice.first_cell + size**2].reshape(size, size)
-
-
 def list_findings(parameters: Parameters, counts: Floats) -> list[Finding]:
     """One for each choice that occurs; those that moved the most words come first."""
     findings = []
     for choice in parameters.choices:
-        table = cell_table(choice, counts)
+        table = choice.table(counts)
         if cases := table.sum():
             best = int(np.argmax(table.sum(axis=0)))
             share, source_share = table[:, best].sum() / cases, table[best].sum() / cases

@@ -11,10 +11,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from fst.arrays import Floats
 from fst.files import InputError, StrPath, read_bytes, read_text, write_file
-from transfer.forests.parameters import Parameters
-from transfer.runs.findings import cell_table, describe
+from transfer.runs.settings import Settings
 
 FORMAT = 1
 RECORD = "run.json"
@@ -25,9 +23,24 @@ RULES = "run.rules"
 _FILES = (RECORD, PARAMS, TRACE, LM, RULES, "treebank.conllu", "treebank.ptb")
 
 
-def describe_input(path: StrPath, content: bytes | None = None) -> dict[str, str]:
-    digest = hashlib.sha256(read_bytes(path) if content is None else content).hexdigest()
-    return {"path": os.fspath(path), "sha256": digest}
+def describe_content(name: StrPath, content: bytes) -> dict[str, str]:
+    return {"path": os.fspath(name), "sha256": hashlib.sha256(content).hexdigest()}
+
+
+def describe_inputs(**paths: StrPath | None) -> dict[str, dict[str, str]]:
+    return {
+        name: describe_content(Path(path).absolute(), read_bytes(path))
+        for name, path in paths.items()
+        if path is not None
+    }
+
+
+def recorded_input(folder: Path, name: str) -> Path | None:
+    """The file that the run in this folder read under that name, if it is still as it was."""
+    given = read_record(folder)["inputs"].get(name) if (folder / RECORD).is_file() else None
+    if given and Path(given["path"]).is_file() and describe_inputs(it=given["path"])["it"] == given:
+        return Path(given["path"])
+    return None
 
 
 def versions() -> dict[str, str]:
@@ -52,6 +65,13 @@ def read_record(folder: Path) -> dict[str, Any]:
         cause = f"this release reads run format {FORMAT}, not {record['format']}; upgrade it"
         raise InputError(cause, path)
     return record
+
+
+def read_settings(folder: Path) -> Settings:
+    try:
+        return Settings(**read_record(folder)["settings"])
+    except TypeError as error:
+        raise InputError(f"its settings are damaged: {error}", folder / RECORD) from None
 
 
 def claim(folder: Path, record: Mapping[str, Any], overwrite: bool) -> None:
@@ -97,19 +117,3 @@ def write_run(folder: Path, files: Mapping[str, str | bytes], record: Mapping[st
 
 def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join("\t".join(map(str, row)) + "\n" for row in [header, *rows])
-
-
-def format_params(parameters: Parameters, weights: Floats, counts: Floats) -> str:
-    rows = []
-    by_use = sorted(parameters.choices, key=lambda c: (c.rule.line, -cell_table(c, counts).sum()))
-    for choice in by_use:
-        weight, count = cell_table(choice, weights).tolist(), cell_table(choice, counts)
-        for target, target_order in enumerate(choice.orders):
-            reading = describe(choice, target)
-            if count.any():
-                reading += f" {count[:, target].sum() / count.sum():.2f}"
-            for source, source_order in enumerate(choice.orders):
-                orders = " ".join(source_order), " ".join(target_order)
-                figures = weight[source][target], f"{count[source, target]:.10g}"
-                rows.append((choice.rule.name, *orders, *figures, reading))
-    return format_table(("rule", "source", "target", "weight", "count", "reading"), rows)

@@ -1,0 +1,105 @@
+"""`tbt eval`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import transfer
+from transfer.cli import options
+from transfer.cli.terminal import (
+    print_json,
+    print_table,
+    progress_bar,
+    reporting_errors,
+    warn,
+)
+
+_ORDERS_SHOWN = 20
+
+
+def evaluate(
+    treebank: Annotated[Path, Argument(metavar="TREEBANK", help="The trees to score.")],
+    gold: Annotated[Path, Option(metavar="FILE", help="Gold trees in the target language.")],
+    source: Annotated[
+        Path | None, Option(metavar="FILE", help="The untransferred trees.  [default: the run's]")
+    ] = None,
+    text: Annotated[
+        Path | None, Option(metavar="FILE", help="Target text.  [default: the run's, else gold]")
+    ] = None,
+    on: Annotated[
+        str | None,
+        Option(
+            metavar="word|lemma|tag|xpos",
+            help="What n-grams count.  [default: the run's, else tag]",
+        ),
+    ] = None,
+    order: Annotated[int, Option(metavar="N", help="The longest n-grams to compare.")] = 3,
+    parser: Annotated[
+        bool | None, Option("--parser/--no-parser", help="Train UDPipe.  [default: if installed]")
+    ] = None,
+    words: Annotated[
+        bool, Option("--words", help="The parser reads words, in place of gold tags.")
+    ] = False,
+    jobs: options.Jobs = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score a treebank: word order, n-grams, and a parser trained on it."""
+    with reporting_errors(), progress_bar() as progress:
+        result = transfer.evaluate(
+            treebank,
+            gold,
+            source=source,
+            text=text,
+            on=on,
+            order=order,
+            parser=parser,
+            words=words,
+            jobs=jobs,
+            progress=progress,
+        )
+    warn(result["warnings"])
+    if as_json:
+        print_json(result)
+    else:
+        _print_result(result)
+
+
+def _figure(value: float | None, digits: int = 2) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"
+
+
+def _with_interval(figure: dict[str, Any]) -> str:
+    return "{:.1f} ({:.1f} to {:.1f})".format(figure["score"], *figure["interval"])
+
+
+def _print_result(result: dict[str, Any]) -> None:
+    word_order, names = result["word_order"], list(result["divergence"])
+    print("Word order, as the share of cases; the commonest in gold first:")
+    rows = [
+        [row["order"], f"{row['cases']:,}", *(_figure(row[name]) for name in ["gold", *names])]
+        for row in word_order["orders"][:_ORDERS_SHOWN]
+    ]
+    rows.append(
+        ["agreement, all orders", "", "", *(_figure(word_order["agreement"][n], 3) for n in names)]
+    )
+    print_table(["order", "cases", "gold", *names], rows)
+    if unmatched := word_order["unmatched_gold_cases"]["treebank"]:
+        print(f"  {unmatched:,} gold cases are of kinds that the treebank lacks, and are left out")
+
+    print("\nN-gram divergence from the target text (Jensen-Shannon, bits; 0 is the same):")
+    by_length = enumerate(zip(*result["divergence"].values(), strict=True), 1)
+    print_table(["n", *names], ([str(n), *(_figure(x, 3) for x in row)] for n, row in by_length))
+
+    if same := result["same_words"]:
+        print(
+            f"\nOn the {same['sentences']:,} sentences with gold's words ({same['skipped']:,} differ), "
+            "without punctuation, with 95% intervals:"
+        )
+        print_table(list(same["scores"]), [list(map(_with_interval, same["scores"].values()))], 0)
+    if parsers := result["parser"]:
+        print("\nUDPipe on the gold sentences, without punctuation, with 95% intervals:")
+        scored = ([name, *map(_with_interval, found.values())] for name, found in parsers.items())
+        print_table(["trained on", "UAS", "LAS"], scored)

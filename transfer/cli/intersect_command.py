@@ -1,0 +1,107 @@
+"""`tbt intersect`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from transfer.cli import options
+from transfer.cli.terminal import print_json, progress_bar, reporting_errors, warn
+
+
+def intersect(
+    grammar: Annotated[Path, Argument(metavar="GRAMMAR", help="NLTK's CFG or PCFG text.")],
+    lm: options.Lm = None,
+    sentence: Annotated[
+        str | None, Option(metavar="WORDS", help="One sentence to parse, in place of --lm.")
+    ] = None,
+    best: Annotated[int, Option(metavar="K", min=0, help="Show the K heaviest trees.")] = 0,
+    samples: Annotated[int, Option(metavar="N", min=0, help="Show N trees drawn by weight.")] = 0,
+    counts: Annotated[
+        bool, Option("--counts", help="Show the entropy and each rule's expected count.")
+    ] = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the intersection, normalised to a PCFG.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", min=0, help="One seed gives one result.")] = 0,
+    symbols: options.Symbols = None,
+    label_zero: options.LabelZero = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Intersect a weighted grammar with an automaton: total weight, best trees, samples."""
+    import fst
+    import grammars
+    from fst.files import split_tokens
+
+    with reporting_errors(), progress_bar() as progress:
+        if (lm is None) == (sentence is None):
+            raise fst.InputError("give either --lm or --sentence")
+        loaded = grammars.load(grammar)
+        if lm is None:
+            automaton = fst.string(split_tokens(sentence or ""))
+        else:
+            automaton = fst.load(lm, symbols=symbols, label_zero=label_zero)
+        warn([*loaded.notes, *automaton.notes])
+        if unknown := [word for word in loaded.terminals if lm and not automaton.knows(word)]:
+            warn(
+                [
+                    f"the automaton lacks {len(unknown):,} of the grammar's "
+                    f"{len(loaded.terminals):,} words, such as {unknown[0]!r}"
+                ]
+            )
+        progress("intersecting", 0, 1)
+        both = grammars.intersect(loaded, automaton)
+        total = both.log_total()
+        result: dict[str, Any] = {"log_total": total if total > -math.inf else None}
+        if best:
+            result["best"] = [
+                {
+                    "tree": _one_line(tree),
+                    "log_weight": weight,
+                    "probability": math.exp(weight - total),
+                }
+                for tree, weight in both.best(best)
+            ]
+        if samples and total > -math.inf:
+            result["samples"] = list(map(_one_line, both.sample(samples, seed)))
+        if counts and total > -math.inf:
+            result |= {"entropy": both.entropy(), "expected_counts": both.expected_counts()}
+        if out:
+            both.normalize().save(out)
+    if as_json:
+        print_json(result)
+    else:
+        _print_result(result)
+
+
+def _one_line(tree: Any) -> str:
+    from grammars.treebanks.brackets import escape
+
+    pieces, stack = [], [tree]
+    while stack:
+        item = stack.pop()
+        if item is None or isinstance(item, str):
+            pieces.append(")" if item is None else f" {escape(item)}")
+        else:
+            pieces.append(f" ({escape(item.label())}")
+            stack += [None, *reversed(item)]
+    return "".join(pieces)[1:]
+
+
+def _print_result(result: dict[str, Any]) -> None:
+    if result["log_total"] is None:
+        print("log total: -inf (the automaton accepts no sentence of the grammar)")
+        return
+    print(f"log total: {result['log_total']:.12g}")
+    if "entropy" in result:
+        print(f"entropy: {result['entropy']:.12g} nats\n\nExpected counts:")
+        for rule, count in sorted(result["expected_counts"].items(), key=lambda item: -item[1]):
+            print(f"{count:.6g}\t{rule}")
+    if "best" in result:
+        print("\nBest trees, with their share of the total:")
+        print("\n".join(f"{found['probability']:.6g}\t{found['tree']}" for found in result["best"]))
+    if "samples" in result:
+        print("\nSamples:", *result["samples"], sep="\n")

@@ -1,0 +1,101 @@
+"""`tbt lm`: estimating, converting and scoring language models."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from transfer.cli import options
+from transfer.cli.terminal import print_json, print_table, reporting_errors, warn
+
+app = Typer(no_args_is_help=True, help="Estimate, convert and score language models.")
+
+Text = Annotated[Path, Argument(metavar="TEXT", help=options.TEXT_HELP)]
+Model = Annotated[Path, Argument(metavar="MODEL", help="ARPA, an OpenFst file or AT&T text.")]
+Written = Annotated[
+    Path, Option(metavar="FILE", help="Ends in .arpa, .fst or .att; .gz may follow.")
+]
+Exact = Annotated[
+    bool, Option("--exact", help="Write no backoff arcs, for tools that lack failure.")
+]
+
+
+@app.command(no_args_is_help=True)
+def train(
+    text: Text,
+    out: Written,
+    order: Annotated[int, Option(metavar="N", help="N-gram order.")] = 3,
+    on: options.On = "word",
+    smoothing: options.Smoothing = "kneser-ney",
+    pseudocount: options.Pseudocount = 1.0,
+    exact: Exact = False,
+) -> None:
+    """Estimate an n-gram model from text."""
+    import fst
+    from fst.storage import check_name
+    from grammars.treebanks.files import read_sentences
+
+    with reporting_errors():
+        check_name(out, exact)
+        model = fst.ngram(
+            read_sentences(text, on), order, smoothing=smoothing, pseudocount=pseudocount
+        )
+        warn(model.notes)
+        model.save(out, exact=exact)
+    print(f"Wrote {out}")
+
+
+@app.command(no_args_is_help=True)
+def convert(
+    model: Model,
+    out: Written,
+    exact: Exact = False,
+    symbols: options.Symbols = None,
+    label_zero: options.LabelZero = None,
+) -> None:
+    """Write a model in another format."""
+    import fst
+
+    with reporting_errors():
+        automaton = fst.load(model, symbols=symbols, label_zero=label_zero)
+        warn(automaton.notes)
+        automaton.save(out, exact=exact)
+    print(f"Wrote {out}")
+
+
+@app.command(no_args_is_help=True)
+def score(
+    model: Model,
+    text: Text,
+    on: options.On = "word",
+    symbols: options.Symbols = None,
+    label_zero: options.LabelZero = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Perplexity and unknown-word rate on a text."""
+    import fst
+    from fst.perplexity import measure
+    from grammars.treebanks.files import read_sentences
+
+    with reporting_errors():
+        automaton = fst.load(model, symbols=symbols, label_zero=label_zero)
+        warn(automaton.notes)
+        figures = measure(automaton, read_sentences(text, on))
+    if figures["impossible_sentences"]:
+        warn(
+            [
+                f"{figures['impossible_sentences']:,} sentence(s) have probability zero, "
+                "and are left out of the perplexity"
+            ]
+        )
+    if as_json:
+        print_json(figures)
+        return
+    values = [math.nan if value is None else value for value in figures.values()]
+    shown = [f"{value:,}" if isinstance(value, int) else f"{value:,.4f}" for value in values]
+    print_table(
+        ["figure", "value"], zip((name.replace("_", " ") for name in figures), shown, strict=True)
+    )

@@ -1,0 +1,35 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+TEXT_HELP = "Text, a tokenised sentence a line; or a treebank."
+
+Source = Annotated[Path, Argument(metavar="SOURCE", help="A treebank: CoNLL-U or brackets.")]
+Rules = Annotated[str, Option(metavar="FILE|PACK", help="A rule file, or a pack: ud, ptb, paper.")]
+Text = Annotated[Path | None, Option(metavar="FILE", help=TEXT_HELP)]
+Lm = Annotated[
+    Path | None, Option(metavar="FILE", help="An automaton: ARPA, OpenFst or AT&T text.")
+]
+Symbols = Annotated[Path | None, Option(metavar="FILE", help="The automaton's symbol table.")]
+LabelZero = Annotated[
+    str | None, Option(metavar="backoff|epsilon", help="What label 0 means.  [default: by shape]")
+]
+Order = Annotated[
+    int | None, Option(metavar="N", help="N-gram order.  [default: 3, or the model's]")
+]
+On = Annotated[str, Option(metavar="word|lemma|tag|xpos", help="What the language model reads.")]
+Smoothing = Annotated[str, Option(metavar="NAME", help="kneser-ney, witten-bell or additive.")]
+Pseudocount = Annotated[
+    float, Option(metavar="X", help="Added to counts by additive and gibbs-full.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
+Samples = Annotated[int, Option(metavar="N", help="Target trees to write for each source tree.")]
+Seed = Annotated[int, Option(metavar="N", help="One seed gives one result.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all cores]")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace another run in the folder.")]
+AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]

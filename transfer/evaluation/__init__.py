@@ -1,0 +1,1 @@
+"""Scoring a treebank against gold trees and target text."""

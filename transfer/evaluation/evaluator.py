@@ -1,0 +1,124 @@
+"""All the scores of one treebank."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from fst.automaton import canonical
+from fst.files import InputError, StrPath
+from grammars.kernels import map_threads
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.files import read_sentences, read_treebank
+from grammars.treebanks.tagsets import UPOS_OF_PENN
+from grammars.treebanks.tree import Tree, check_layer
+from transfer.evaluation import parsing, scores
+from transfer.evaluation.word_order import ngram_divergence, order_agreement
+from transfer.runs import folder
+from transfer.runs.job import Progress, no_progress
+from transfer.runs.settings import require_at_least
+
+_DependencyTrees = Sequence[DependencyTree]
+
+
+def evaluate(
+    treebank: StrPath,
+    gold: StrPath,
+    *,
+    source: StrPath | None = None,
+    text: StrPath | None = None,
+    on: str | None = None,
+    order: int = 3,
+    parser: bool | None = None,
+    words: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Score a treebank against gold trees. The result is what `tbt eval --json` prints.
+
+    If the treebank is in a run folder, `source`, `text` and `on` default to that run's. With
+    `parser` left as None, UDPipe is trained if it is installed and the sentences are not gold's own.
+    """
+    require_at_least(order=(order, 1), jobs=(jobs, 1))
+    run = Path(treebank).parent
+    if Path(treebank).stem == "treebank" and (run / folder.RECORD).is_file():
+        source = source or folder.recorded_input(run, "source")
+        if text is None and on in (None, run_layer := folder.read_settings(run).on):
+            text, on = folder.recorded_input(run, "text"), run_layer
+    check_layer(on := on or "tag")
+    gold_trees = read_treebank(gold)
+    paths = {"treebank": treebank, "source": source}
+    treebanks = {name: read_treebank(path) for name, path in paths.items() if path is not None}
+    for trees in treebanks.values():
+        if type(trees[0]) is not type(gold_trees[0]):
+            cause = f"this and {gold} must both be dependency trees, or both brackets"
+            raise InputError(cause, trees[0].path)
+    warnings = [] if source else ["the untransferred source is not shown; give it with --source"]
+    sentences = read_sentences(text, on) if text else [tree.words(on) for tree in gold_trees]
+    result = {
+        "word_order": order_agreement(gold_trees, treebanks),
+        "divergence": {
+            name: _divergences([tree.words(on) for tree in trees], sentences, on, order)
+            for name, trees in treebanks.items()
+        },
+        "same_words": (same := _score_same_words(treebanks["treebank"], gold_trees)),
+        "parser": None,
+        "warnings": warnings,
+    }
+    has_heads = isinstance(gold_trees[0], DependencyTree)
+    if parser or words:
+        if not has_heads:
+            raise InputError("UDPipe parses dependency trees only", treebank)
+        if not parsing.has_udpipe():
+            raise InputError(parsing.INSTALL_HINT)
+    elif parser is None and has_heads and not (same and not same["skipped"]):
+        parser = parsing.has_udpipe()
+        warnings += [] if parser else [parsing.INSTALL_HINT]
+    if parser or (words and parser is None):
+        (progress or no_progress)("training UDPipe", 0, 1)
+        result["parser"] = _score_parsers(
+            cast(dict[str, _DependencyTrees], treebanks),
+            cast(_DependencyTrees, gold_trees),
+            words,
+            jobs,
+        )
+    return result
+
+
+def _divergences(ours: list[list[str]], text: list[list[str]], on: str, order: int) -> list[float]:
+    text_symbols = {symbol for sentence in text for symbol in sentence}
+    if on in ("tag", "xpos") and text_symbols <= {*UPOS_OF_PENN.values(), "SCONJ"}:
+        ours = [[UPOS_OF_PENN.get(tag, tag) for tag in sentence] for sentence in ours]
+    return [ngram_divergence(ours, text, length) for length in range(1, order + 1)]
+
+
+def _score_same_words(trees: Sequence[Tree], gold: Sequence[Tree]) -> dict[str, Any] | None:
+    """If the files pair up, scores for the pairs that have the same words in the same order."""
+    pairs = [
+        (tree, right)
+        for tree, right in zip(trees, gold, strict=False)
+        if list(map(canonical, tree.words())) == list(map(canonical, right.words()))
+    ]
+    if len(trees) != len(gold) or not pairs:
+        return None
+    guesses, answers = zip(*pairs, strict=True)
+    if isinstance(answers[0], DependencyTree):
+        counts = scores.count_attachments(list(map(scores.arcs_of, guesses)), answers)
+        found = scores.attachment_scores(counts)
+    else:
+        found = scores.bracket_scores(guesses, answers)
+    return {"sentences": len(pairs), "skipped": len(gold) - len(pairs), "scores": found}
+
+
+def _score_parsers(
+    treebanks: Mapping[str, _DependencyTrees], gold: _DependencyTrees, words: bool, jobs: int | None
+) -> dict[str, Any]:
+    def count(training: _DependencyTrees) -> Any:
+        return scores.count_attachments(parsing.train_and_parse(training, gold, words), gold)
+
+    counts = dict(zip(treebanks, map_threads(count, list(treebanks.values()), jobs), strict=True))
+    if "source" in counts:
+        # The same resampled sentences serve both parsers, so this interval is a paired one.
+        counts["gain"] = counts["treebank"] - counts["source"] * [[1], [1], [0]]
+    return {name: scores.attachment_scores(figures) for name, figures in counts.items()}

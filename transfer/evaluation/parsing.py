@@ -1,0 +1,49 @@
+"""Training UDPipe on a treebank and parsing with it.
+
+Each training is a process of its own: UDPipe holds the GIL and writes to standard error.
+"""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from fst.files import InputError
+from grammars.treebanks.dependencies import DependencyTree
+from transfer.evaluation.scores import Arc, arcs_of
+
+INSTALL_HINT = "parser scores need UDPipe: `pip install ufal.udpipe`, or install the extra `eval`"
+
+
+def has_udpipe() -> bool:
+    return find_spec("ufal") is not None and find_spec("ufal.udpipe") is not None
+
+
+def train_and_parse(
+    training: Sequence[DependencyTree], test: Sequence[DependencyTree], words: bool
+) -> list[list[Arc]]:
+    """With `words`, the parser reads words and predicts its own tags; else it reads gold tags."""
+
+    def leaves(tree: DependencyTree) -> list[tuple[str, str]]:
+        return [(row.form.lower() if words else "_", row.upos) for row in tree.word_rows]
+
+    task = {
+        "words": words,
+        "training": [(leaves(tree), arcs_of(tree)) for tree in training],
+        "test": list(map(leaves, test)),
+    }
+    worker = subprocess.run(
+        [sys.executable, "-P", Path(__file__).with_name("udpipe_worker.py")],
+        input=json.dumps(task),
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+    )
+    if worker.returncode:
+        reason = worker.stderr.strip().rpartition("\n")[2]
+        raise InputError(f"UDPipe could not train on it: {reason}", training[0].path)
+    return [[(head, relation) for head, relation in arcs] for arcs in json.loads(worker.stdout)]

@@ -1,0 +1,74 @@
+"""The process behind `parsing.train_and_parse`: a task in JSON comes in, the parses go out."""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ufal import udpipe
+
+# Small and quick, because the purpose is to compare treebanks.
+_PARSER = {"iterations": 3, "hidden_layer": 100, "embedding_feats": 0, "structured_interval": 0}
+_TAGGER = {"iterations": 4} | {
+    f"{use}_{column}": 0 for use in ("use", "provide") for column in ("lemma", "xpostag", "feats")
+}
+
+
+def _options(values: dict[str, int]) -> str:
+    return ";".join(f"{name}={value}" for name, value in values.items())
+
+
+def _unparsed(leaves: list[list[str]], tagged: bool) -> Any:
+    sentence = udpipe.Sentence()
+    for form, tag in leaves:
+        word = sentence.addWord(form)
+        if tagged:
+            word.upostag = tag
+    return sentence
+
+
+def _train(examples: list[Any], words: bool) -> Any:
+    corpus = udpipe.Sentences()
+    for leaves, arcs in examples:
+        sentence = _unparsed(leaves, tagged=True)
+        for position, arc in enumerate(arcs, 1):
+            sentence.setHead(position, *arc)
+        corpus.append(sentence)
+    tagger = _options(_TAGGER) if words else udpipe.Trainer.NONE
+    parser = _options(_PARSER | ({"use_gold_tags": 1} if words else {"embedding_form": 0}))
+    failure = udpipe.ProcessingError()
+    stored = udpipe.Trainer.train(
+        "morphodita_parsito",
+        corpus,
+        udpipe.Sentences(),
+        udpipe.Trainer.NONE,
+        tagger,
+        parser,
+        failure,
+    )
+    if failure.occurred():
+        raise SystemExit(failure.message)
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "parser.udpipe")
+        path.write_bytes(stored)
+        return udpipe.Model.load(str(path))
+
+
+def main() -> None:
+    task = json.load(sys.stdin)
+    model = _train(task["training"], task["words"])
+    parses = []
+    for leaves in task["test"]:
+        sentence = _unparsed(leaves, tagged=not task["words"])
+        if task["words"]:
+            model.tag(sentence, udpipe.Model.DEFAULT)
+        model.parse(sentence, udpipe.Model.DEFAULT)
+        parses.append([(word.head, word.deprel) for word in sentence.words][1:])
+    json.dump(parses, sys.stdout)
+
+
+if __name__ == "__main__":
+    main()

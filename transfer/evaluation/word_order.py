@@ -1,0 +1,88 @@
+"""How alike two treebanks are in word order, with no need for shared sentences."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+from fst.automaton import canonical
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.tree import Tree
+from transfer.rules.statements import split_label
+
+_Orders = Counter[tuple[str, bool]]
+
+
+def count_orders(trees: Iterable[Tree]) -> _Orders:
+    """How often each statement, such as `obj before head` or `VP: NP before VB`, holds and fails."""
+    counts: _Orders = Counter()
+    for tree in trees:
+        if isinstance(tree, DependencyTree):
+            for position, (row, head) in enumerate(
+                zip(tree.word_rows, tree.heads(), strict=True), 1
+            ):
+                if head and row.upos != "PUNCT":
+                    counts[f"{split_label(row.deprel)[0]} before head", position < head] += 1
+            continue
+        for node in tree.root.walk():
+            labels = [
+                split_label(child.role)[0] for child in node.children if child.role[:1].isalpha()
+            ]
+            for first, second in combinations(labels, 2):
+                if first != second:
+                    one, other = sorted([first, second])
+                    statement = f"{split_label(node.label)[0]}: {one} before {other}"
+                    counts[statement, first < second] += 1
+    return counts
+
+
+def order_agreement(
+    gold: Sequence[Tree], treebanks: Mapping[str, Sequence[Tree]]
+) -> dict[str, Any]:
+    """A statement agrees by 1 less the gap between its two shares; the mean is by gold cases.
+
+    Statements that a treebank never has the occasion for are left out of its mean, and counted.
+    """
+    counts = {name: count_orders(trees) for name, trees in {"gold": gold, **treebanks}.items()}
+    cases: Counter[str] = Counter()
+    for (statement, _), count in counts["gold"].items():
+        cases[statement] += count
+
+    def share(orders: _Orders, statement: str) -> float | None:
+        total = orders[statement, True] + orders[statement, False]
+        return orders[statement, True] / total if total else None
+
+    rows: list[dict[str, Any]] = [
+        {"order": statement, "cases": count}
+        | {name: share(counts[name], statement) for name in counts}
+        for statement, count in cases.most_common()
+    ]
+    agreement, unmatched = {}, {}
+    for name in treebanks:
+        matched = [row for row in rows if row[name] is not None]
+        total = sum(row["cases"] for row in matched)
+        gap = sum(row["cases"] * abs(row[name] - row["gold"]) for row in matched)
+        agreement[name], unmatched[name] = 1 - gap / total if total else None, cases.total() - total
+    return {"agreement": agreement, "unmatched_gold_cases": unmatched, "orders": rows}
+
+
+def ngram_divergence(first: Iterable[list[str]], second: Iterable[list[str]], order: int) -> float:
+    """The Jensen-Shannon divergence of two texts' n-grams, sentence ends included, in bits."""
+    tables = [_count_ngrams(sentences, order) for sentences in (first, second)]
+    totals = [table.total() for table in tables]
+    bits = 0.0
+    for gram in tables[0] | tables[1]:
+        shares = [table[gram] / total for table, total in zip(tables, totals, strict=True)]
+        bits += sum(share * math.log2(2 * share / sum(shares)) for share in shares if share) / 2
+    return bits
+
+
+def _count_ngrams(sentences: Iterable[list[str]], order: int) -> Counter[tuple[str | None, ...]]:
+    counts: Counter[tuple[str | None, ...]] = Counter()
+    for sentence in sentences:
+        padded = [*[None] * (order - 1), *map(canonical, sentence), None]
+        counts.update(zip(*(padded[skip:] for skip in range(order)), strict=False))
+    return counts

@@ -1,0 +1,53 @@
+"""An automaton that rewards the n-grams that the target has more of than the sampled trees do.
+
+Languages differ in how often they use a tag, and no reordering can mend that. So at each length
+the sample's counts are first scaled to the target's counts of the next shorter n-grams, and only
+what still differs is rewarded. Where neither has much evidence, the reward fades to nothing.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fst.arrays import Floats, Ints, sum_by
+from fst.automaton import Automaton
+from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary
+
+# Both streams are scaled to this many tokens, so that one set of constants serves any corpus.
+NOMINAL_TOKENS = 10_000
+_EVIDENCE = 3.0  # in nominal counts: added to both sides of each ratio
+_LEAST_HISTORY = 3.0  # in nominal counts: a rarer history gets no rewards of its own
+_FADING = 0.4  # how much a length counts against the one before it
+_LARGEST_REWARD = 4.0
+_SCALING_ROUNDS = 15
+
+
+def contrast(
+    vocabulary: Vocabulary, target: Ints, sample: Ints, order: int, strength: float
+) -> Automaton:
+    """From two marked streams. An arc's log weight is `strength` times its reward."""
+    stream, trie = np.concatenate([target, sample]), NgramTrie(vocabulary)
+    least_history = round(_LEAST_HISTORY * len(stream) / NOMINAL_TOKENS)
+    rewards = np.zeros(0)
+    for length, (first, nodes, ends) in enumerate(trie.read(stream, order, least_history), 1):
+        if length == 1:
+            rewards = np.zeros(len(trie))
+            continue
+        level, size = trie.level(length), len(trie) - first
+        wanted = sum_by(nodes - first, ends < len(target), size) * NOMINAL_TOKENS / len(target)
+        found = sum_by(nodes - first, ends >= len(target), size) * NOMINAL_TOKENS / len(sample)
+        # The small admixture lets every margin be met, even where the sample has nothing.
+        expected = _scaled_to(wanted, found + wanted / 100, trie.parent[level], trie.suffix[level])
+        reward = np.log((wanted + _EVIDENCE) / (expected + _EVIDENCE))
+        reward = np.clip(reward, -_LARGEST_REWARD, _LARGEST_REWARD) * _FADING ** (length - 2)
+        rewards = np.append(rewards, rewards[trie.suffix[level]] + reward)
+    return TrieLayout(trie).automaton(strength * rewards)
+
+
+def _scaled_to(wanted: Floats, counts: Floats, *margins: Ints) -> Floats:
+    """Iterative proportional fitting: `counts`, scaled until each group sums as in `wanted`."""
+    goals = [sum_by(groups, wanted, 0)[groups] + 1e-9 for groups in margins]
+    for _ in range(_SCALING_ROUNDS):
+        for groups, goal in zip(margins, goals, strict=True):
+            counts = counts * goal / (sum_by(groups, counts, 0)[groups] + 1e-9)
+    return counts
