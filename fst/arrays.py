@@ -54,3 +54,12 @@ def ranges(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
     offsets = offsets_of(ends - starts)
     owners = owners_of(offsets)
     return np.arange(offsets[-1]) + (starts - offsets[:-1])[owners], owners
+
+
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """The sorted distinct keys, which are not negative, and each key's place among them."""
+    if keys.max(initial=0) > 8 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_present = np.zeros(keys.max(initial=0) + 1, bool)
+    is_present[keys] = True
+    return np.flatnonzero(is_present), (np.cumsum(is_present, dtype=np.int32) - 1)[keys]

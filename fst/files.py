@@ -6,13 +6,19 @@ import bz2
 import codecs
 import gzip
 import lzma
+import math
 import os
 import re
+import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 StrPath = str | os.PathLike[str]
+Paths = StrPath | Sequence[StrPath]
+STANDARD_INPUT = "-"
+# A stream can be read only once, so what it held is kept.
+_streams: dict[object, bytes] = {}
 
 _DECOMPRESSORS: tuple[tuple[bytes, Callable[[bytes], bytes]], ...] = (
     (rb"\x1f\x8b", gzip.decompress),
@@ -42,12 +48,26 @@ class InputError(ValueError):
         return f"{place}: {self.cause}" if place else self.cause
 
 
+def _read_raw(path: StrPath) -> bytes:
+    if os.fspath(path) == STANDARD_INPUT:
+        if sys.stdin not in _streams:
+            _streams[sys.stdin] = sys.stdin.buffer.read()
+        return _streams[sys.stdin]
+    if not Path(path).is_fifo():
+        return Path(path).read_bytes()
+    status = os.stat(path)
+    if (pipe := (status.st_dev, status.st_ino)) not in _streams:
+        _streams[pipe] = Path(path).read_bytes()
+    return _streams[pipe]
+
+
 def read_bytes(path: StrPath) -> bytes:
     """The file's content, unpacked if it is gzip, bz2 or xz."""
     try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}", path) from error
+        data = _read_raw(path)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read it: {reason}", path) from error
     for magic, decompress in _DECOMPRESSORS:
         if re.match(magic, data):
             try:
@@ -57,28 +77,55 @@ def read_bytes(path: StrPath) -> bytes:
     return data
 
 
-def decode(data: bytes, path: StrPath) -> str:
-    """Text with line feeds only, from UTF-8 or from what a byte-order mark announces."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+def decode(data: bytes, path: StrPath, encoding: str | None = None) -> str:
+    """Text with line feeds only: from what a byte-order mark announces, UTF-8, or else `encoding`."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     try:
-        text = data.decode(encoding)
+        text = data.decode(marked or "utf-8")
+        fault = (
+            "" if "\0" not in text else "a zero byte: the file is binary, or UTF-16 with no mark"
+        )
+        position = data.find(b"\0") if fault else 0
     except UnicodeDecodeError as error:
-        cause = f"byte 0x{data[error.start]:02x} is not {encoding.upper()}; save the file as UTF-8"
-        raise InputError(cause, path, data.count(b"\n", 0, error.start) + 1) from error
-    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        cause = "a zero byte: the file is binary, or UTF-16 with no mark; save it as UTF-8"
-        raise InputError(cause, path, text.count("\n", 0, text.index("\0")) + 1)
-    return text
+        fault, position = (
+            f"byte 0x{data[error.start]:02x} is not {(marked or 'utf-8').upper()}",
+            error.start,
+        )
+    if fault and encoding and not marked:
+        try:
+            text = data.decode(encoding)
+            fault = fault if "\0" in text else ""
+        except UnicodeDecodeError as error:
+            fault, position = (
+                f"byte 0x{data[error.start]:02x} is neither UTF-8 nor {encoding}",
+                error.start,
+            )
+        except (LookupError, ValueError):
+            raise InputError(
+                f"--encoding knows no {encoding!r}; try cp1252, latin-1 or utf-16-le"
+            ) from None
+    if fault:
+        cause = f"{fault}; save it as UTF-8, or name its code page with --encoding"
+        raise InputError(cause, path, data.count(b"\n", 0, position) + 1)
+    # Files that were joined have a mark at the start of each.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def read_text(path: StrPath) -> str:
-    return decode(read_bytes(path), path)
+def read_text(path: StrPath, encoding: str | None = None) -> str:
+    return decode(read_bytes(path), path, encoding)
 
 
 def split_tokens(line: str) -> list[str]:
     """Split at ASCII spaces and tabs only: a no-break space is part of its word."""
-    return [token for token in line.replace("\t", " ").split(" ") if token]
+    return list(filter(None, line.replace("\t", " ").split(" ")))
+
+
+def number_or_nan(field: str) -> float:
+    try:
+        return float(field)
+    except ValueError:
+        return math.nan
 
 
 def write_file(path: StrPath, content: str | bytes) -> None:
@@ -87,9 +134,41 @@ def write_file(path: StrPath, content: str | bytes) -> None:
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            with partial.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write it: {error.strerror}", path) from error
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make this folder: {error.strerror}", path) from error
+
+
+def expand_paths(paths: Paths) -> list[Path]:
+    """The files, with a folder standing for all that are in or below it, in order of name."""
+    found: list[Path] = []
+    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        if not path.is_dir():
+            found.append(path)
+            continue
+        inside = [p for p in path.rglob("*") if p.is_file() and not _is_aside(p.relative_to(path))]
+        if not inside:
+            raise InputError("there are no files in this folder", path)
+        found += sorted(inside)
+    if not found:
+        raise InputError("no file was given")
+    return found
+
+
+def _is_aside(path: Path) -> bool:
+    """Hidden files, and the papers that come with a corpus."""
+    is_paper = re.match(r"(?i)(readme|licen[cs]e|contributing)\b|stats\.xml$|eval\.log$", path.name)
+    return bool(is_paper) or any(part.startswith(".") for part in path.parts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,13 +16,17 @@ from fst.openfst.layout import LABEL_ZERO_MEANINGS, automaton_of_file, machine_o
 
 
 def load(
-    path: StrPath, *, symbols: StrPath | None = None, label_zero: str | None = None
+    path: StrPath,
+    *,
+    symbols: StrPath | None = None,
+    label_zero: str | None = None,
+    encoding: str | None = None,
 ) -> Automaton:
     """Read ARPA, an OpenFst binary file or AT&T text, compressed or not; the content tells which.
 
     `symbols` names a symbol table, by default the file's own or the `.syms` file beside it.
     `label_zero` is "backoff" or "epsilon". If neither it nor the file says, the automaton's shape
-    decides, and its `notes` say how.
+    decides, and its `notes` say how. `encoding` is for text that is not UTF-8.
     """
     if label_zero not in (None, *LABEL_ZERO_MEANINGS):
         raise InputError(f"--label-zero must be backoff or epsilon, not {label_zero!r}")
@@ -30,15 +35,20 @@ def load(
         raise InputError(
             "this is KenLM's binary format; give the ARPA file that it came from", path
         )
-    text = None if data.startswith(objects.MAGIC) else decode(data, path)
+    text = None if data.startswith(objects.MAGIC) else decode(data, path, encoding)
     if text is not None and is_arpa(text):
+        del data
         return parse_arpa(text, path)
     table_path = symbols or _table_beside(path)
     has_table = symbols is not None or Path(table_path).is_file()
     try:
         machine = objects.parse_binary(data) if text is None else None
         if machine is None or symbols or not machine.names:
-            table = att.parse_symbols(read_text(table_path), table_path) if has_table else None
+            table = (
+                att.parse_symbols(read_text(table_path, encoding), table_path)
+                if has_table
+                else None
+            )
             machine = (
                 replace(machine, names=table or {})
                 if machine
@@ -51,7 +61,7 @@ def load(
 
 
 def _table_beside(path: StrPath) -> Path:
-    return Path(str(path).removesuffix(".gz")).with_suffix(".syms")
+    return Path(re.sub(r"(\.[^./]*)?(\.(gz|bz2|xz))?$", ".syms", str(path), count=1))
 
 
 def check_name(path: StrPath, exact: bool) -> str:

@@ -11,6 +11,7 @@ from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from transfer.cli import app
 from transfer.forests.corpus import Forests
+from transfer.lexicons.lexicon import Lexicon
 from transfer.rules.parser import parse_rules
 
 CASES = Path(__file__).with_name("cases")
@@ -34,8 +35,10 @@ def parse_trees(text):
     return (parse_brackets if text.startswith("(") else parse_conllu)(text, "test")
 
 
-def forests_of(trees, rules):
-    return Forests(parse_trees(trees), parse_rules(rules), lambda token: token.word)
+def forests_of(trees, rules, lexicon=None):
+    return Forests(
+        parse_trees(trees), parse_rules(rules), lambda token: token.word, Lexicon(lexicon)
+    )
 
 
 def fit_p_value(observed, weights):
@@ -63,5 +66,5 @@ def assert_valid_ud(path):
     assert checked.returncode == 0, checked.stdout + checked.stderr
 
 
-def tbt(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)))
+def tbt(*arguments, stdin=None):
+    return CliRunner().invoke(app, list(map(str, arguments)), input=stdin)

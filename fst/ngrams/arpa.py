@@ -4,33 +4,33 @@ from __future__ import annotations
 
 import math
 import re
-from array import array
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fst.arrays import Floats, Ints
+from fst.arrays import Floats, Ints, offsets_of
 from fst.automaton import NO_LABEL, Automaton, canonical
 from fst.escaping import UNKNOWN_NAMES, Marks
-from fst.files import InputError, StrPath, split_tokens
-from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary
+from fst.files import InputError, StrPath, number_or_nan, split_tokens
+from fst.ngrams.trie import HIGHEST_ORDER, NgramTrie, TrieLayout, Vocabulary
 
 _DATA_MARK = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _COUNT_LINE = re.compile(r"ngram\s+(\d{1,4})\s*=\s*(\d{1,18})")
-_SECTION_LINE = re.compile(r"\\(\d{1,4})-grams:")
+_HEADING = re.compile(r"\n[ \t]*(\\[^\n]*)")
+_BLOCK = 1 << 22
+_LARGEST = 300
 _BEGIN, _END = -2, -1
 MARKS = Marks("<s>", "</s>")
 
 
-@dataclass
-class _Section:
-    """The n-grams of one order, as columns."""
+class _Section(NamedTuple):
+    """N-grams of one order, as columns."""
 
-    tokens: array[int] = field(default_factory=lambda: array("i"))
-    lines: array[int] = field(default_factory=lambda: array("i"))
-    log10_probs: array[float] = field(default_factory=lambda: array("d"))
-    log10_backoffs: array[float] = field(default_factory=lambda: array("d"))
+    tokens: Ints  # [n-grams, order]
+    lines: Ints
+    log10_probs: Floats
+    log10_backoffs: Floats
 
 
 def is_arpa(text: str) -> bool:
@@ -41,6 +41,8 @@ def parse_arpa(text: str, path: StrPath) -> Automaton:
     """The model's automaton. A history that pruning removed is put back, with a note."""
     words, sections = _read_sections(text, path)
     unknown = next((words[name] for name in UNKNOWN_NAMES if name in words), NO_LABEL)
+    if len(words) == 2:
+        raise InputError("the model has no words", path)
     vocabulary = Vocabulary(
         tuple(MARKS.word(word) for word, label in words.items() if label >= 0), unknown
     )
@@ -57,90 +59,124 @@ def parse_arpa(text: str, path: StrPath) -> Automaton:
     return layout.automaton(log_probs, log_backoffs, notes if restored else [])
 
 
-def _natural_logs(log10s: array[float]) -> Floats:
+def _natural_logs(log10s: Floats) -> Floats:
     """Toolkits write -99 for the log of zero."""
-    values = np.asarray(log10s)
-    return np.where(values == -99, -np.inf, values * math.log(10))
-
-
-def _lines_after_mark(text: str, path: StrPath) -> Iterator[tuple[int, str]]:
-    mark = _DATA_MARK.search(text)
-    if mark is None:
-        raise InputError("not an ARPA file: no line reads \\data\\", path)
-    if re.match(r"\s*[iq]ARPA\b", text):
-        cause = "this is IRSTLM's own format; convert it with `compile-lm --text=yes`"
-        raise InputError(cause, path, 1)
-    first = text.count("\n", 0, mark.end()) + 1
-    for number, line in enumerate(text[mark.end() :].split("\n"), first):
-        if line := line.strip(" \t"):
-            yield number, line
+    return np.where(log10s == -99, -np.inf, log10s * math.log(10))
 
 
 def _read_sections(text: str, path: StrPath) -> tuple[dict[str, int], list[_Section]]:
-    promised: dict[int, tuple[int, int]] = {}
+    mark = _DATA_MARK.search(text)
+    assert mark is not None
+    if re.match(r"\s*[iq]ARPA\b", text):
+        raise InputError(
+            "this is IRSTLM's own format; convert it with `compile-lm --text=yes`", path, 1
+        )
     words = {"<s>": _BEGIN, "</s>": _END}
+    promised: dict[int, tuple[int, int]] = {}
     sections: list[_Section] = []
-    ended, number = False, None
-    for number, line in _lines_after_mark(text, path):
-        if line == "\\end\\":
-            ended = True
-            break
-        if line[0] == "\\":
-            heading = _SECTION_LINE.fullmatch(line)
-            if not heading or int(heading[1]) != len(sections) + 1:
-                raise InputError(f"expected \\{len(sections) + 1}-grams: or \\end\\", path, number)
-            if int(heading[1]) not in promised:
-                raise InputError(f"the header has no line `ngram {heading[1]}=`", path, number)
-            sections.append(_Section())
-        elif sections:
-            _read_ngram(line, len(sections), sections[-1], words, path, number)
-        elif count := _COUNT_LINE.fullmatch(line):
-            promised[int(count[1])] = int(count[2]), number
+    start, line, order, heading = mark.end(), text.count("\n", 0, mark.end()) + 1, 0, ""
+    while heading != "\\end\\":
+        following = _HEADING.search(text, start)
+        end = following.start() if following else len(text)
+        if order:
+            sections.append(_read_section(text, start, end, line, order, words, path))
+            _check_count(len(sections[-1].lines), order, promised, path)
         else:
-            raise InputError("expected `ngram N=COUNT` or \\1-grams:", path, number)
-    for order, (expected, line_number) in promised.items():
-        found = len(sections[order - 1].lines) if 1 <= order <= len(sections) else 0
-        if found != expected:
-            cause = f"the header promises {expected} {order}-grams but {found} follow"
-            raise InputError(f"{cause}; the file was cut or edited", path, line_number)
-    if not ended:
-        raise InputError("the file stops before \\end\\; it was cut short", path, number)
+            promised = _read_counts(text[start:end], line, path)
+        line += text.count("\n", start, end) + (following is not None)
+        if following is None:
+            raise InputError("the file stops before \\end\\; it was cut short", path, line)
+        start, order, heading = following.end(), order + 1, following[1].rstrip(" \t")
+        if heading != "\\end\\" and (heading != f"\\{order}-grams:" or order not in promised):
+            expected = f"\\{order}-grams:" if order in promised else "\\end\\"
+            raise InputError(f"by the header, {expected} should come here", path, line)
+    for missing in promised.keys() - range(1, order):
+        _check_count(0, missing, promised, path)
     if not sections:
-        raise InputError("the model has no n-grams", path, number)
+        raise InputError("the model has no n-grams", path, line)
     return words, sections
 
 
-def _read_ngram(
-    line: str, order: int, section: _Section, words: dict[str, int], path: StrPath, number: int
+def _read_counts(header: str, first_line: int, path: StrPath) -> dict[int, tuple[int, int]]:
+    """For each order, how many n-grams are promised, and on which line."""
+    promised = {}
+    for number, line in enumerate(header.split("\n"), first_line):
+        if count := _COUNT_LINE.fullmatch(line.strip(" \t")):
+            promised[int(count[1])] = int(count[2]), number
+            if int(count[1]) > HIGHEST_ORDER:
+                raise InputError(
+                    f"the order is over {HIGHEST_ORDER}, which is the limit", path, number
+                )
+        elif line.strip(" \t"):
+            raise InputError("expected `ngram N=COUNT` or \\1-grams:", path, number)
+    return promised
+
+
+def _check_count(
+    found: int, order: int, promised: dict[int, tuple[int, int]], path: StrPath
 ) -> None:
-    fields = split_tokens(canonical(line))
-    try:
-        log10_prob = float(fields[0])
-        log10_backoff = float(fields[-1]) if len(fields) == order + 2 else 0.0
-    except ValueError:
-        log10_prob = log10_backoff = math.nan
-    if not (1 <= len(fields) - order <= 2 and log10_prob + log10_backoff < math.inf):
+    expected, line = promised[order]
+    if found != expected:
+        cause = f"the header promises {expected} {order}-grams but {found} follow"
+        raise InputError(f"{cause}; the file was cut or edited", path, line)
+
+
+def _read_section(
+    text: str, start: int, end: int, line: int, order: int, words: dict[str, int], path: StrPath
+) -> _Section:
+    """In blocks of lines, so that only one block's fields are ever strings."""
+    blocks: list[_Section] = []
+    while start < end or not blocks:
+        stop = text.find("\n", start + _BLOCK, end)
+        block = text[start : end if stop < 0 else stop]
+        blocks.append(_read_block(canonical(block), line, order, words, path))
+        start, line = start + len(block), line + block.count("\n")
+    return _Section(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def _read_block(
+    block: str, first_line: int, order: int, words: dict[str, int], path: StrPath
+) -> _Section:
+    letters = np.frombuffer(block.encode(errors="replace"), np.uint8)
+    is_blank = (letters == ord(" ")) | (letters == ord("\t")) | (letters == ord("\n"))
+    field_starts = np.flatnonzero(~is_blank & np.append(True, is_blank[:-1])[: len(letters)])
+    widths = np.bincount(np.flatnonzero(letters == ord("\n")).searchsorted(field_starts))
+    lines, widths = np.flatnonzero(widths) + first_line, widths[widths > 0]
+    fields, firsts = (
+        np.array(split_tokens(block.replace("\n", " ")), object),
+        offsets_of(widths)[:-1],
+    )
+    has_backoff = widths == order + 2
+    probs, backoffs = _numbers(fields[firsts]), np.zeros(len(lines))
+    backoffs[has_backoff] = _numbers(fields[firsts[has_backoff] + order + 1])
+    is_sound = (has_backoff | (widths == order + 1)) & (probs < _LARGEST) & (backoffs < _LARGEST)
+    for number in lines[~is_sound][:1].tolist():
         cause = f"expected a log probability, {order} word(s) and an optional backoff weight"
         raise InputError(cause, path, number)
-    if order == 1:
-        words.setdefault(fields[1], len(words) - 2)
+    spelt = fields[firsts[:, None] + np.arange(1, order + 1)].ravel().tolist()
+    for word in spelt if order == 1 else ():
+        words.setdefault(word, len(words) - 2)
     try:
-        section.tokens.extend([words[word] for word in fields[1 : order + 1]])
+        tokens = np.fromiter(map(words.__getitem__, spelt), np.int32, len(spelt))
     except KeyError as error:
+        number = int(lines[spelt.index(error.args[0]) // order])
         raise InputError(f"the word {error} is not among the 1-grams", path, number) from None
-    section.lines.append(number)
-    section.log10_probs.append(log10_prob)
-    section.log10_backoffs.append(log10_backoff)
+    return _Section(tokens.reshape(-1, order), lines.astype(np.int32), probs, backoffs)
+
+
+def _numbers(fields: NDArray[np.object_]) -> Floats:
+    """NaN for what is not a number."""
+    try:
+        return fields.astype(np.float64)
+    except ValueError:
+        return np.array(list(map(number_or_nan, fields)), np.float64)
 
 
 def _build_trie(vocabulary: Vocabulary, sections: list[_Section]) -> tuple[NgramTrie, list[Ints]]:
     """The trie of all listed n-grams and their prefixes, and each section's nodes."""
     trie = NgramTrie(vocabulary)
     # The marks were read as -2 and -1, which wrap round to their places after the words.
-    tables = [
-        np.asarray(section.tokens).reshape(-1, order) % vocabulary.width
-        for order, section in enumerate(sections, 1)
-    ]
+    tables = [section.tokens % vocabulary.width for section in sections]
     nodes: list[Ints] = [table[:, 0] + 1 for table in tables]
     for column in range(1, len(tables)):
         tokens = [table[:, column] for table in tables[column:]]
@@ -153,7 +189,7 @@ def _refuse_repeats(nodes: Ints, section: _Section, path: StrPath) -> None:
     order = np.argsort(nodes, kind="stable")
     for place in np.flatnonzero(np.diff(nodes[order]) == 0)[:1]:
         cause = f"this n-gram is already listed on line {section.lines[order[place]]}"
-        raise InputError(cause, path, section.lines[order[place + 1]])
+        raise InputError(cause, path, int(section.lines[order[place + 1]]))
 
 
 def _fill_unlisted(trie: NgramTrie, log_probs: Floats, log_backoffs: Floats) -> int:

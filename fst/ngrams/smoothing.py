@@ -14,7 +14,7 @@ import numpy as np
 from fst.arrays import Floats, Ints, log_of, sum_by
 from fst.automaton import Automaton
 from fst.files import InputError
-from fst.ngrams.trie import NgramTrie, TrieLayout, encode
+from fst.ngrams.trie import HIGHEST_ORDER, NgramTrie, TrieLayout, encode
 
 SMOOTHINGS = ("kneser-ney", "witten-bell", "additive")
 _FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
@@ -52,8 +52,8 @@ def ngram(
 
 
 def check_settings(order: int, smoothing: str, pseudocount: float) -> None:
-    if order < 1:
-        raise InputError(f"the order must be 1 or more, not {order}")
+    if not 1 <= order <= HIGHEST_ORDER:
+        raise InputError(f"the order must be from 1 to {HIGHEST_ORDER}, not {order}")
     if smoothing not in SMOOTHINGS:
         raise InputError(f"no smoothing is called {smoothing!r}; use {', '.join(SMOOTHINGS)}")
     if not 1e-6 <= pseudocount < math.inf:

@@ -9,11 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, offsets_of
+from fst.arrays import Bools, Floats, Ints, distinct, offsets_of
 from fst.automaton import NO_LABEL, NO_STATE, Automaton, canonical, require_words
 
 ROOT = 0
 ABSENT = -1
+HIGHEST_ORDER = 100
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class NgramTrie:
     def grow(self, histories: Ints, tokens: Ints) -> Ints:
         """Add a level that extends nodes of the last one. Returns the node of each pair."""
         width = self.vocabulary.width
-        keys, inverse = np.unique(histories.astype(np.int64) * width + tokens, return_inverse=True)
+        keys, inverse = distinct(histories.astype(np.int64) * width + tokens)
         parent, token = (part.astype(np.int32) for part in np.divmod(keys, width))
         suffix = np.empty(len(keys), np.int32)
         waiting, context = np.arange(len(keys)), self.suffix[parent]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fst.files import InputError, StrPath, split_tokens
+from fst.files import InputError, StrPath, number_or_nan, split_tokens
 from fst.openfst.layout import EPSILON_NAMES, Machine
 
 _NUMBER = re.compile(r"[0-9]{1,9}")
@@ -30,13 +30,6 @@ def parse_symbols(text: str, path: StrPath) -> dict[int, str]:
     return names
 
 
-def _cost(field: str) -> float:
-    try:
-        return float(field)
-    except ValueError:
-        return math.nan
-
-
 def parse_att(text: str, path: StrPath, table: dict[int, str] | None) -> Machine:
     rows = list(_rows(text))
     for number, fields in rows:
@@ -54,7 +47,7 @@ def parse_att(text: str, path: StrPath, table: dict[int, str] | None) -> Machine
     arcs, log_weights, finals = [], [], {}
     for number, fields in rows:
         column = cost_column if len(fields) > 2 else 1
-        cost = _cost(fields[column]) if len(fields) > column else 0.0
+        cost = number_or_nan(fields[column]) if len(fields) > column else 0.0
         if not cost > -math.inf:
             raise InputError(f"{fields[column]!r} is not a cost", path, number)
         source = states.setdefault(int(fields[0]), len(states))
@@ -98,7 +91,7 @@ def _has_outputs(arc_rows: list[list[str]], label_of: dict[str, int]) -> bool:
     widths = set(map(len, arc_rows))
     if widths != {4}:
         return 5 in widths
-    if any(math.isnan(_cost(row[3])) for row in arc_rows):
+    if any(math.isnan(number_or_nan(row[3])) for row in arc_rows):
         return True
     return all(row[3] == row[2] or label_of.get(row[3]) == 0 for row in arc_rows) and any(
         row[3] == row[2] for row in arc_rows

@@ -8,18 +8,28 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 from fst.files import InputError
-from grammars.treebanks.tree import Node, Token, Tree
+from grammars.treebanks.tree import (
+    DEEPEST,
+    Node,
+    Token,
+    Tree,
+    check_length,
+    numbered,
+    skip_or_raise,
+)
 
 _PIECE = re.compile(r"[()\n]|[^() \t\n]+")
+# Lines between trees that corpora use for copyright notices, comments and markup.
+BANNER = re.compile(r"(?:/\*(?s:.*?)\*/|(?:\*|#|%|;|<|//|==|--)[^\n]*)")
 _SILENT_TAGS = frozenset({"-NONE-", "ID", "CODE"})
 # The historical corpora write empty elements with no -NONE- above them.
 _EMPTY_ELEMENT = re.compile(r"\*(con|pro|PRO|exp|arb|T|ICH|EXP|RNR)\*(-\d+)?")
-_ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-", " ": "\u00a0", "\t": "\u00a0"})
+_ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-", " ": "-SP-", "\t": "-SP-"})
 _ESCAPE_HINT = "in a word, write ( as -LRB- and ) as -RRB-"
 
 
 def escape(word: str) -> str:
-    """A spelling that reads back as one word."""
+    """A spelling that reads back as one word: -SP- as a space, -LRB- and -RRB- as themselves."""
     return word.translate(_ESCAPES)
 
 
@@ -32,6 +42,11 @@ class BracketTree(Tree):
     bare_words: frozenset[int] = frozenset()  # the positions of words with no preterminal
     path: str | None = None
     line: int | None = None
+
+    @classmethod
+    def of(cls, root: Node) -> BracketTree:
+        """From nodes that were built and not read."""
+        return cls(numbered(root))
 
     @property
     def root(self) -> Node:
@@ -55,12 +70,12 @@ class BracketTree(Tree):
             if node is None:
                 pieces.append(")")
             elif node.token is None:
-                pieces.append(f" ({node.label}")
+                pieces.append(f" ({escape(node.label)}")
                 stack += [None, *reversed(node.children)]
             elif node.token.position in self.bare_words:
                 pieces.append(f" {escape(node.token.word)}")
             else:
-                pieces.append(f" ({node.label} {escape(node.token.word)})")
+                pieces.append(f" ({escape(node.label)} {escape(node.token.word)})")
         return "".join(pieces)[1:]
 
 
@@ -70,39 +85,60 @@ class _OpenBracket:
     items: list[Node | tuple[int, str]] = field(default_factory=list)
 
 
-def parse_brackets(text: str, path: str) -> list[BracketTree]:
-    trees = []
+def parse_brackets(
+    text: str, path: str, skipped: list[InputError] | None = None
+) -> list[BracketTree]:
+    trees, position, line = [], 0, 1
+    while piece := _PIECE.search(text, position):
+        position = piece.end()
+        if piece[0] == "\n":
+            line += 1
+            continue
+        try:
+            if banner := BANNER.match(text, piece.start()):
+                position = banner.end()
+            elif piece[0] != "(":
+                cause = f"{piece[0]!r} stands outside any tree; look for a `)` too many before it"
+                raise InputError(cause, path, line)
+            else:
+                tree, position = _parse_tree(text, piece.start(), path, line)
+                if any(token.tag not in ("ID", "CODE") for token in tree.tokens()):
+                    trees.append(tree)
+        except InputError as error:
+            skip_or_raise(error, skipped)
+            # Go on from the next bracket that starts a line.
+            position = text.find("\n(", position) % (len(text) + 1)
+        line += text.count("\n", piece.start(), position)
+    return trees
+
+
+def _parse_tree(text: str, start: int, path: str, first_line: int) -> tuple[BracketTree, int]:
+    """The tree that opens at `start`, and where it ends."""
     stack: list[_OpenBracket] = []
     bare_words: set[int] = set()
-    line = first_line = 1
-    position = 0
-    for match in _PIECE.finditer(text):
+    line, words = first_line, 0
+    for match in _PIECE.finditer(text, start):
         piece = match[0]
         if piece == "\n":
             line += 1
         elif piece == "(":
-            if not stack:
-                first_line, position, bare_words = line, 0, set()
             stack.append(_OpenBracket())
-        elif not stack:
-            cause = f"{piece!r} stands outside any tree; look for a `)` too many before it"
-            raise InputError(cause, path, line)
+            if len(stack) > DEEPEST:
+                raise InputError(
+                    f"this tree is over {DEEPEST:,} deep, which is the limit", path, first_line
+                )
         elif piece == ")":
             node = _close(stack.pop(), bare_words, path, line)
-            if stack:
-                stack[-1].items.append(node)
-            elif any(token.tag not in ("ID", "CODE") for token in node.tokens()):
-                trees.append(BracketTree(node, frozenset(bare_words), path, first_line))
+            if not stack:
+                return BracketTree(node, frozenset(bare_words), path, first_line), match.end()
+            stack[-1].items.append(node)
         elif stack[-1].label is None and not stack[-1].items:
             stack[-1].label = piece
         else:
-            position += 1
-            stack[-1].items.append((position, piece))
-    if stack:
-        raise InputError(
-            f"the tree that starts here never closes; {_ESCAPE_HINT}", path, first_line
-        )
-    return trees
+            words += 1
+            check_length(words, path, first_line, "; is a `)` missing?")
+            stack[-1].items.append((words, piece))
+    raise InputError(f"the tree that starts here never closes; {_ESCAPE_HINT}", path, first_line)
 
 
 def _close(bracket: _OpenBracket, bare_words: set[int], path: str, line: int) -> Node:
@@ -119,5 +155,6 @@ def _close(bracket: _OpenBracket, bare_words: set[int], path: str, line: int) ->
 
 
 def _leaf(tag: str, position: int, word: str) -> Node:
+    word = word.replace("-SP-", " ") if word != "-SP-" else word
     silent = tag in _SILENT_TAGS or _EMPTY_ELEMENT.fullmatch(word) is not None
     return Node(tag, tag, token=Token(position, word, word, tag, tag, silent))

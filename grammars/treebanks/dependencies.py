@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 from fst.files import InputError
 from grammars.treebanks.tree import HEAD, Node, Token, Tree
 
+SEVERAL_ROOTS = "ROOT"  # the node above the roots of a sentence that has more than one
 SENT_ID = re.compile(r"#\s*sent_id\s*=\s*(.*?)\s*")
 
 
@@ -45,13 +46,18 @@ class DependencyTree(Tree):
     path: str | None = None
     line: int | None = None
 
+    @classmethod
+    def of(cls, root: Node) -> DependencyTree:
+        """From nodes that were built and not read."""
+        return cls([], []).rearranged(root)
+
     @cached_property
     def word_rows(self) -> list[Row]:
         return [row for row in self.rows if row.id.isdigit()]
 
     def tokens(self) -> list[Token]:
         return [
-            Token(position, row.form, row.lemma, row.upos, row.xpos)
+            Token(position, row.form, row.lemma, row.upos, row.xpos, feats=row.feats)
             for position, row in enumerate(self.word_rows, 1)
         ]
 
@@ -67,7 +73,7 @@ class DependencyTree(Tree):
         """The words keep their order: an arc that crosses another is lifted until it does not."""
         heads = [0, *self.heads()]
         parents = projective_parents(heads)
-        nodes = [Node("ROOT", "ROOT")]
+        nodes = [Node(SEVERAL_ROOTS, SEVERAL_ROOTS)]
         for position, row in enumerate(self.word_rows, 1):
             nodes.append(Node(row.upos, row.deprel, lifted=parents[position] != heads[position]))
         has_dependents = set(parents)
@@ -82,7 +88,7 @@ class DependencyTree(Tree):
     def rearranged(self, root: Node) -> Self:
         from grammars.treebanks.renumbering import renumber
 
-        comments, rows = renumber(self.comments, self.rows, root.tokens())
+        comments, rows = renumber(self, root)
         return replace(self, comments=comments, rows=rows)
 
     @classmethod
@@ -114,14 +120,14 @@ class DependencyTree(Tree):
 
 
 def projective_parents(heads: list[int]) -> list[int]:
-    """Nivre and Nilsson's lifting: reattach the shortest crossing arc one level up, repeatedly.
+    """Nivre and Nilsson's lifting: reattach each crossing arc one level up, repeatedly.
 
     Both lists are indexed by word, from 1; index 0 is the root above the sentence.
     """
     parents = list(heads)
     while crossing := _crossing_arcs(parents):
-        word = min(crossing, key=lambda dependent: abs(dependent - parents[dependent]))
-        parents[word] = parents[parents[word]]
+        for word, grandparent in [(word, parents[parents[word]]) for word in crossing]:
+            parents[word] = grandparent
     return parents
 
 

@@ -1,47 +1,43 @@
-"""Reading and writing treebanks, and reading text that may be one."""
+"""Reading and writing treebanks."""
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable
 
-from fst.files import InputError, StrPath, read_text, split_tokens, write_file
-from grammars.treebanks.brackets import parse_brackets
+from fst.files import InputError, Paths, StrPath, expand_paths, read_text, write_file
+from grammars.treebanks.brackets import BANNER, parse_brackets
 from grammars.treebanks.conllu import parse_conllu
-from grammars.treebanks.tree import Tree, check_layer
+from grammars.treebanks.tree import Tree
 
-_CONLLU_START = re.compile(r"(?:(?:#.*|[ \t]*)\n)*[0-9][0-9.-]*\t.*\t.*\t")
-# Tokenised text may open with a bracket too, but it has a space before each closing one.
-_BRACKETS_START = re.compile(r"\s*\((?:\s*\(|[^\s()]+\s+(?:\(|[^()]*[^\s()]\s*[()]))")
+BEFORE_BRACKETS = re.compile(rf"(?:{BANNER.pattern}|\s)*+(?=\()")
 
 
-def read_treebank(path: StrPath) -> list[Tree]:
-    """The trees of a CoNLL-U or bracketed file; the content tells which it is.
+def read_treebank(
+    paths: Paths, *, encoding: str | None = None, skipped: list[InputError] | None = None
+) -> list[Tree]:
+    """The trees of CoNLL-U, CoNLL-X or bracketed files; the content tells which they are.
 
-    Raises `InputError`, with the line, if the file is malformed or holds no tree.
+    `paths` is a file, a folder, "-" for standard input, or a list of such. `encoding` is for files
+    that are not UTF-8. A malformed tree raises `InputError`, or is left out and has its error added
+    to `skipped`, if that is a list.
     """
-    text = read_text(path)
-    parse = parse_brackets if text.lstrip().startswith("(") else parse_conllu
-    trees: list[Tree] = list(parse(text, os.fspath(path)))
+    trees: list[Tree] = []
+    files = expand_paths(paths)
+    for path in files:
+        text = read_text(path, encoding)
+        found = (parse_brackets if BEFORE_BRACKETS.match(text) else parse_conllu)(
+            text, str(path), skipped
+        )
+        if trees and found and type(found[0]) is not type(trees[0]):
+            raise InputError(
+                f"dependency and bracketed trees cannot be mixed, as here and in {trees[0].path}",
+                path,
+            )
+        trees += found
     if not trees:
-        raise InputError("there are no trees in it", path)
+        raise skipped[0] if skipped else InputError("there are no trees in it", files[0])
     return trees
-
-
-def read_sentences(path: StrPath, on: str = "word") -> list[list[str]]:
-    """Tokenised text, a sentence a line; or the `on` layer of a treebank's words."""
-    check_layer(on)
-    text = read_text(path)
-    if _CONLLU_START.match(text):
-        sentences = [tree.words(on) for tree in parse_conllu(text, os.fspath(path))]
-    elif _BRACKETS_START.match(text):
-        sentences = [tree.words(on) for tree in parse_brackets(text, os.fspath(path))]
-    else:
-        sentences = [tokens for line in text.split("\n") if (tokens := split_tokens(line))]
-    if not any(sentences):
-        raise InputError("there are no words in it", path)
-    return sentences
 
 
 def write_treebank(trees: Iterable[Tree], path: StrPath) -> None:

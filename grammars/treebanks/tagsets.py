@@ -21,3 +21,5 @@ _PENN_TAGS = {
 
 # By tag alone: an auxiliary `be` comes out as VERB, and a subordinator as ADP.
 UPOS_OF_PENN = {penn: upos for upos, tags in _PENN_TAGS.items() for penn in tags.split()}
+
+BRACKET_NAMES = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}"}

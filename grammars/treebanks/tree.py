@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 from fst.files import InputError
 
 HEAD = "HEAD"
+MOST_WORDS = 10_000
+DEEPEST = 10_000
 LAYERS = ("word", "lemma", "tag", "xpos")
 
 
@@ -17,12 +19,13 @@ LAYERS = ("word", "lemma", "tag", "xpos")
 class Token:
     """A leaf. A silent one, such as a trace, is kept in the tree but is not a word."""
 
-    position: int  # among the leaves of the tree as it was read, from 1
+    position: int  # among the leaves of the tree as it was read, from 1; 0 for an inserted word
     word: str
     lemma: str
     tag: str
     xpos: str
     silent: bool = False
+    feats: str = "_"
 
     def symbol(self, on: str) -> str:
         symbol: str = getattr(self, on)
@@ -51,6 +54,17 @@ class Node:
             yield node
             stack.extend(reversed(node.children))
 
+    def head_child(self) -> Node | None:
+        """The HEAD, or else the only child."""
+        heads = [child for child in self.children if child.role == HEAD] or self.children
+        return heads[0] if len(heads) == 1 else None
+
+    def head_leaf(self) -> Node | None:
+        node: Node | None = self
+        while node is not None and node.token is None:
+            node = node.head_child()
+        return node
+
     def tokens(self) -> list[Token]:
         return [node.token for node in self.walk() if node.token is not None]
 
@@ -72,7 +86,7 @@ class Tree(ABC):
 
     @abstractmethod
     def rearranged(self, root: Node) -> Self:
-        """This sentence in the order of `root`, which holds the same tokens."""
+        """This sentence as `root` has it: reordered, or with words and structure changed."""
 
     @classmethod
     @abstractmethod
@@ -88,3 +102,26 @@ class Tree(ABC):
 def check_layer(on: str) -> None:
     if on not in LAYERS:
         raise InputError(f"--on must be one of {', '.join(LAYERS)}, not {on!r}")
+
+
+def check_length(words: int, path: str, line: int, remedy: str = "") -> None:
+    if words > MOST_WORDS:
+        raise InputError(
+            f"this sentence has over {MOST_WORDS:,} words, which is the limit{remedy}", path, line
+        )
+
+
+def skip_or_raise(error: InputError, skipped: list[InputError] | None) -> None:
+    if skipped is None:
+        raise InputError(
+            f"{error.cause} (--skip-bad leaves such trees out)", error.path, error.line
+        )
+    skipped.append(error)
+
+
+def numbered(root: Node) -> Node:
+    """Number the tokens of a tree that was built and not read."""
+    for position, leaf in enumerate((node for node in root.walk() if node.token), 1):
+        assert leaf.token is not None
+        leaf.token = replace(leaf.token, position=position)
+    return root

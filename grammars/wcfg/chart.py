@@ -33,9 +33,10 @@ ENTRY = np.dtype([("state", np.int32), ("exponent", np.int32), ("mantissa", np.f
 WEIGHT = np.dtype([("exponent", np.int64), ("mantissa", np.float64)])
 Records = NDArray[Any]
 
-DONE, SLOTS_FULL, ENTRIES_FULL, STACK_FULL, WAYS_FULL, OUTPUT_FULL = range(6)
+DONE, SLOTS_FULL, ENTRIES_FULL, STACK_FULL, WAYS_FULL, OUTPUT_FULL, OVER_BUDGET = range(7)
 # Places in `Chart.counters`.
-MASK, ROWS, ENTRIES, WORK, RULES_OUT, TERMINALS_OUT, NEXT_ROOT = range(7)
+MASK, ROWS, ENTRIES, WORK, BUDGET, RULES_OUT, TERMINALS_OUT, NEXT_ROOT = range(8)
+NO_BUDGET = 1 << 62
 
 _UNIT = 2.0**256
 LOG_UNIT = 256 * math.log(2)
@@ -248,6 +249,8 @@ def _work_off_stack(rules: Rules, arcs: Arcs, chart: Chart, depth: int) -> int:
             label = arcs.label_of_terminal[FIRST_TERMINAL - symbol]
             count = _sum_arcs(arcs, chart.sums, chart.touched, label, state)
         status = STACK_FULL if depth > len(stack) else DONE
+        if counters[WORK] > counters[BUDGET]:
+            status = OVER_BUDGET
         if depth == top + 1:
             depth = top
             if counters[ENTRIES] + count > len(chart.entries):
@@ -501,6 +504,7 @@ class Batch(NamedTuple):
     roots: Ints
     seeds: NDArray[np.uint64]
     table_sizes: Ints  # read as a first guess, then set to what was needed
+    budgets: Ints  # a root that needs more multiply-adds is given up, with a total of NaN
     work: Ints  # set to the multiply-adds spent
     log_totals: Floats
     ends: Ints  # [roots, draws, 2]: where each derivation and each yield ends in the output
@@ -525,12 +529,14 @@ def fill_and_draw(rules: Rules, arcs: Arcs, chart: Chart, batch: Batch, output: 
         counters[RULES_OUT] = batch.ends[index - 1, -1, 0] if index else 0
         counters[TERMINALS_OUT] = batch.ends[index - 1, -1, 1] if index else 0
         root = batch.roots[index]
+        counters[BUDGET] = batch.budgets[index]
         status = fill(rules, arcs, chart, root, batch.table_sizes[index])
-        if status != DONE:
+        counters[BUDGET] = NO_BUDGET
+        if status != DONE and status != OVER_BUDGET:
             return status
         batch.table_sizes[index] = table_size_for(counters[ROWS])
         batch.work[index] = counters[WORK]
-        batch.log_totals[index] = log_total(arcs, chart, root)
+        batch.log_totals[index] = log_total(arcs, chart, root) if status == DONE else math.nan
         batch.generator[0] = batch.seeds[index]
         for sample in range(batch.ends.shape[1]):
             if batch.log_totals[index] > -math.inf:

@@ -12,6 +12,7 @@ from fst.arrays import Floats, Ints, offsets_of
 from fst.automaton import Automaton, any_string
 from grammars.kernels import count_cores, map_threads
 from grammars.wcfg import chart as kernels
+from grammars.wcfg.chart import NO_BUDGET
 from grammars.wcfg.workspace import Workspace, arcs_of, rules_of
 
 if TYPE_CHECKING:
@@ -64,15 +65,15 @@ class ForestSampler:
             return rules
         return rules._replace(left=self._shared["left"], right=self._shared["right"])
 
-    def _batches(self) -> list[slice]:
+    def _batches(self, work: Ints) -> list[slice]:
         """Runs of roots that cost about the same, going by the last draw."""
-        spent = offsets_of(self.work + 1)
-        count = min(self._jobs * _BATCHES_PER_THREAD, 1 + len(self._roots) // 16)
+        spent = offsets_of(work + 1)
+        count = min(self._jobs * _BATCHES_PER_THREAD, 1 + len(work) // 16 + spent[-1] // 1_000_000)
         cuts = np.unique(spent.searchsorted(np.linspace(0, spent[-1], count + 1))).tolist()
         return list(map(slice, cuts, cuts[1:]))
 
     def _map(
-        self, work_on: Callable[[Workspace, slice], _Result], automaton: Automaton
+        self, work_on: Callable[[Workspace, slice], _Result], automaton: Automaton, work: Ints
     ) -> list[_Result]:
         """Workspaces outlive a draw, so that they are enlarged only once."""
         self._idle = [space for space in self._idle if space.states >= automaton.num_states]
@@ -86,7 +87,7 @@ class ForestSampler:
             self._idle.append(space)
             return result
 
-        return map_threads(task, self._batches(), self._jobs)
+        return map_threads(task, self._batches(work), self._jobs)
 
     def draw(
         self,
@@ -96,21 +97,30 @@ class ForestSampler:
         draws: int = 1,
         *,
         expect: bool = False,
+        chosen: Ints | None = None,
+        budgets: Ints | None = None,
     ) -> Draws:
-        """Each root has its own random stream, so the number of threads changes nothing."""
+        """Each root has its own random stream, so the number of threads changes nothing.
+
+        `chosen` picks some of the roots, and `budgets` limits the multiply-adds of each.
+        """
+        chosen = np.arange(len(self._roots)) if chosen is None else chosen
+        limits = np.full(len(chosen), NO_BUDGET) if budgets is None else budgets
+        roots, table_sizes, work = self._roots[chosen], self._table_sizes[chosen], self.work[chosen]
         rules, arcs = self._rules(log_weights), arcs_of(automaton, self._grammar)
-        seeds = rng.integers(1 << 64, size=len(self._roots), dtype=np.uint64)
-        log_totals = np.empty(len(self._roots))
+        seeds = rng.integers(1 << 64, size=len(roots), dtype=np.uint64)
+        log_totals = np.empty(len(roots))
         # Threads can share this array, because no two roots share a rule.
         expected = np.zeros(len(log_weights) if expect else 0)
 
         def draw_batch(space: Workspace, part: slice) -> tuple[Ints, Ints, Ints]:
             ends = np.empty((part.stop - part.start, draws, 2), np.int64)
             batch = kernels.Batch(
-                self._roots[part],
+                roots[part],
                 seeds[part],
-                self._table_sizes[part],
-                self.work[part],
+                table_sizes[part],
+                limits[part],
+                work[part],
                 log_totals[part],
                 ends,
                 np.zeros(1, np.uint64),
@@ -122,7 +132,8 @@ class ForestSampler:
             sizes = np.diff(ends.reshape(-1, 2), axis=0, prepend=0)
             return space.output[0, :rule_end].copy(), space.output[1, :terminal_end].copy(), sizes
 
-        parts = self._map(draw_batch, automaton)
+        parts = self._map(draw_batch, automaton, work)
+        self._table_sizes[chosen], self.work[chosen] = table_sizes, work
         drawn, yields, sizes = (np.concatenate(column) for column in zip(*parts, strict=True))
         return Draws(
             log_totals, drawn, offsets_of(sizes[:, 0]), yields, offsets_of(sizes[:, 1]), expected
@@ -143,7 +154,7 @@ class ForestSampler:
             labels = arcs.label_of_terminal[kernels.FIRST_TERMINAL - (keys >> 32)]
             return np.unique(((keys & 0xFFFFFFFF) * width + labels)[labels >= 0])
 
-        pairs = np.unique(np.concatenate(self._map(reach_batch, automaton)))
+        pairs = np.unique(np.concatenate(self._map(reach_batch, automaton, self.work)))
         return pairs // width, pairs % width
 
 

@@ -33,18 +33,21 @@ _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,6})?")
 _EXACT = decimal.Context(prec=17, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
 
-def load(path: StrPath) -> WCFG:
+def load(path: StrPath, *, encoding: str | None = None) -> WCFG:
     """Read a grammar in NLTK's CFG or PCFG text. A rule with no weight has weight 1.
 
     The start symbol is that of a `%start` line, or else of the first rule. A file that is not UTF-8
-    is read as Latin-1, as NLTK does, and the grammar's `notes` say so.
+    is read in `encoding`, or else as Latin-1, as NLTK does, and the
+    grammar's `notes` say so.
     """
     data, notes = read_bytes(path), []
     try:
-        text = decode(data, path)
+        text = decode(data, path, encoding)
     except InputError:
-        text = decode(data.decode("latin-1").encode(), path)
-        notes.append(f"{path}: it is not UTF-8, and was read as Latin-1")
+        if encoding:
+            raise
+        text = decode(data, path, "latin-1")
+        notes.append(f"{path}: it is not UTF-8, and was read as Latin-1; else give --encoding")
     grammar = parse_grammar(text, path)
     return replace(grammar, notes=(*notes, *grammar.notes))
 

@@ -16,7 +16,7 @@ from grammars.wcfg.chart import Arcs, Chart, Rules
 if TYPE_CHECKING:
     from grammars.wcfg.grammar import WCFG
 
-_MOST_BUFFER_BYTES = 1 << 31
+_MOST_BUFFER_BYTES = 1 << 30
 _GROWTH = 4
 _BUFFERS = {
     kernels.SLOTS_FULL: ("slots", "rows"),
@@ -66,6 +66,7 @@ class Workspace:
             ways=np.empty((size, 3), np.int32),
             counters=np.zeros(kernels.NEXT_ROOT + 1, np.int64),
         )
+        self.chart.counters[kernels.BUDGET] = kernels.NO_BUDGET
 
     def run(self, attempt: Callable[[], int]) -> None:
         """Call a kernel until it has had room enough. A full `slots` or `entries` is emptied."""

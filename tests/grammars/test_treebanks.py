@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import fst
 import grammars
-from grammars.treebanks.files import read_sentences
+from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tree import Node
 from tests.helpers import CASES, assert_valid_ud, conllu, parse_trees
 
@@ -122,7 +122,7 @@ def test_text_may_be_plain_or_a_treebank(write, text, expected):
     ("text", "message"),
     [
         (conllu("a X 0 root", "b X 7 dep"), ":2: HEAD is '7'"),
-        (conllu("a X 0 root").replace("\t", " "), ":1: expected 10 columns"),
+        (conllu("a X 0 root").replace("\t_\t_\t0", "\t_\t0"), ":1: expected 10 columns"),
         (conllu("a X 0 root").replace("root\t_", "root\t4:dep"), ":1: DEPS has '4:dep'"),
         (RICH.replace("2-3", "2-9"), ":4: the range 2-9"),
         ("(S (N a)))\n", ":1: '\\)' stands outside"),

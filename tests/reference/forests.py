@@ -22,19 +22,9 @@ def derivations(grammar, symbol=None):
     ]
 
 
-def cell_names(forests):
-    """(rule, source order, target order) for each parameter cell."""
-    return [
-        (choice.rule.name, source, target)
-        for choice in forests.parameters.choices
-        for source in choice.orders
-        for target in choice.orders
-    ]
-
-
 def forest_trees(forests, index=0):
     """Each (target tree, count of each named cell) in a forest."""
-    names = cell_names(forests)
+    names = forests.parameters.names
     uses = [forests.log_weights(unit) for unit in np.eye(len(names))]
     return [
         (

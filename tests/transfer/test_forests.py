@@ -56,7 +56,7 @@ def test_the_window_holds_the_children_nearest_the_head():
     rules = "free all: * -> * [window 3]"
     inner = ["b c h", "b h c", "c b h", "c h b", "h b c", "h c b"]
     assert orders(tree, rules) == [f"a {order} d" for order in inner]
-    assert forests_of(tree, rules).nodes_past_window == 1
+    assert forests_of(tree, rules).tally.past_window == 1
 
 
 def test_sixty_children_cost_no_more_than_the_window():

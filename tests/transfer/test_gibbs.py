@@ -14,8 +14,8 @@ from grammars.wcfg.sampling import ForestSampler
 from tests.helpers import fit_p_value, forests_of, parse_trees, sentences
 from tests.reference.forests import apply_rules, derivations
 from tests.reference.ngrams import BEGIN, END, UNKNOWN, NaiveNgram, events
-from transfer.learners.base import reachable_ngrams
-from transfer.learners.gibbs import Gibbs, GibbsFull
+from transfer.learners.base import Engine
+from transfer.learners.gibbs import Gibbs, GibbsFull, reachable_ngrams
 from transfer.rules.parser import parse_rules
 
 TREES = "(P a n) (P a n) (P n a) (C s v o)"
@@ -82,13 +82,12 @@ def chain(learner):
 def reduced_fit():
     naive = NaiveNgram(TEXT, 2, "additive")
     lm = fst.ngram(TEXT, 2, smoothing="additive")
-    learner = Gibbs(forests_of(TREES, RULES), lm, np.random.default_rng(0))
+    learner = Gibbs(Engine.start(forests_of(TREES, RULES)), lm)
     return fit_p_value(chain(learner), posterior(lambda yields: sum(map(naive.logprob, yields))))
 
 
 def full_fit(order):
-    rng = np.random.default_rng(order)
-    learner = GibbsFull(forests_of(TREES, RULES), *encode(TEXT), order, PSEUDOCOUNT, rng)
+    learner = GibbsFull(Engine.start(forests_of(TREES, RULES)), *encode(TEXT), order, PSEUDOCOUNT)
     return fit_p_value(chain(learner), posterior(lambda yields: log_integrated_lm(yields, order)))
 
 
@@ -103,13 +102,7 @@ def test_gibbs_full_samples_the_joint_posterior(order):
 
 @pytest.mark.parametrize("fit", [reduced_fit, lambda: full_fit(2)], ids=["gibbs", "gibbs-full"])
 def test_the_check_fails_without_the_transfer_update(fit, monkeypatch):
-    redraw = Gibbs._redraw_transfer_model
-
-    def from_the_prior(learner):
-        learner._counts = 0 * learner._counts
-        redraw(learner)
-
-    monkeypatch.setattr(Gibbs, "_redraw_transfer_model", from_the_prior)
+    monkeypatch.setattr(Gibbs, "_counts", lambda learner: 0)
     assert fit() < 1e-6
 
 

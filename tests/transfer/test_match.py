@@ -13,7 +13,7 @@ from fst.ngrams.trie import Vocabulary
 from grammars.wcfg.sampling import ForestSampler
 from scripts.planted import PLANTINGS, recover
 from tests.helpers import DEMO, conllu, forests_of, sentences
-from tests.reference.forests import cell_names, forest_trees
+from tests.reference.forests import forest_trees
 from transfer.learners.contrast import contrast
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
@@ -28,7 +28,7 @@ def test_expected_counts_equal_enumeration(order, seed, spread):
     forests = forests_of("(S (A a b c) (B c a) b)", "free f: * -> *")
     rng, lm = np.random.default_rng(seed), fst.ngram(sentences("a b c", "c c a b", "b a"), order)
     weights = dict(
-        zip(cell_names(forests), rng.normal(0, spread, len(forests.parameters)), strict=True)
+        zip(forests.parameters.names, rng.normal(0, spread, len(forests.parameters)), strict=True)
     )
     rule_weights = forests.log_weights(np.array(list(weights.values())))
     draws = ForestSampler(forests.grammar, forests.roots).draw(lm, rule_weights, rng, expect=True)
@@ -50,7 +50,9 @@ def test_the_contrast_rewards_order_and_not_frequency():
         return vocabulary.mark_sentences(labels, np.cumsum([0, *map(len, texts)]))
 
     def preference(target):
-        rewards = contrast(vocabulary, target, stream(("ab", 80), ("ba", 20), ("c", 100)), 2, 1.0)
+        rewards, _ = contrast(
+            vocabulary, target, stream(("ab", 80), ("ba", 20), ("c", 100)), 2, 1.0
+        )
         return rewards.logprob(["b", "a"]) - rewards.logprob(["a", "b"])
 
     assert preference(stream(("ab", 20), ("ba", 80), ("c", 100))) > 2

@@ -11,7 +11,7 @@ import fst
 import grammars
 from grammars.wcfg.sampling import ForestSampler
 from tests.helpers import forests_of, sentences
-from tests.reference.forests import cell_names, derivations
+from tests.reference.forests import derivations
 from tests.reference.ngrams import NaiveNgram
 from transfer.rules.parser import load_rules
 
@@ -29,7 +29,7 @@ TEXT = sentences("v a1 n1 n2 a2", "n1 a1 n2 a2 v", "a2 n2 v n1", "v n1 a1 a2 n2"
 @pytest.fixture
 def forest():
     forests = forests_of("(C (S (a a1) (n n1)) (v v) (O (a a2) (n n2)))", load_rules("paper").text)
-    cells = [("".join(source), "".join(target)) for _, source, target in cell_names(forests)]
+    cells = [("".join(source), "".join(target)) for _, source, target in forests.parameters.names]
     return forests.forest(0, np.log([SOURCE_GIVEN_TARGET.get(cell, 0.5) for cell in cells]))
 
 

@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from transfer.cli import eval_command, intersect_command, lm_command, run_command
+from transfer.cli import (
+    eval_command,
+    explain_command,
+    intersect_command,
+    lm_command,
+    rules_command,
+    run_command,
+    sweep_command,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -20,6 +28,9 @@ app.command(no_args_is_help=True)(run_command.run)
 app.command(no_args_is_help=True)(run_command.apply)
 app.command("eval", no_args_is_help=True)(eval_command.evaluate)
 app.command(no_args_is_help=True)(intersect_command.intersect)
+app.command(no_args_is_help=True)(sweep_command.sweep)
+app.command(no_args_is_help=True)(explain_command.explain)
+app.add_typer(rules_command.app, name="rules")
 app.add_typer(lm_command.app, name="lm")
 
 

@@ -21,7 +21,9 @@ _ORDERS_SHOWN = 20
 
 
 def evaluate(
-    treebank: Annotated[Path, Argument(metavar="TREEBANK", help="The trees to score.")],
+    treebank: Annotated[
+        Path, Argument(metavar="TREEBANK", help="The trees to score, or a run folder.")
+    ],
     gold: Annotated[Path, Option(metavar="FILE", help="Gold trees in the target language.")],
     source: Annotated[
         Path | None, Option(metavar="FILE", help="The untransferred trees.  [default: the run's]")
@@ -43,6 +45,8 @@ def evaluate(
     words: Annotated[
         bool, Option("--words", help="The parser reads words, in place of gold tags.")
     ] = False,
+    encoding: options.Encoding = None,
+    skip_bad: options.SkipBad = False,
     jobs: options.Jobs = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -57,6 +61,8 @@ def evaluate(
             order=order,
             parser=parser,
             words=words,
+            encoding=encoding,
+            skip_bad=skip_bad,
             jobs=jobs,
             progress=progress,
         )

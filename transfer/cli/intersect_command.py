@@ -29,6 +29,7 @@ def intersect(
     seed: Annotated[int, Option(metavar="N", min=0, help="One seed gives one result.")] = 0,
     symbols: options.Symbols = None,
     label_zero: options.LabelZero = None,
+    encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Intersect a weighted grammar with an automaton: total weight, best trees, samples."""
@@ -39,11 +40,11 @@ def intersect(
     with reporting_errors(), progress_bar() as progress:
         if (lm is None) == (sentence is None):
             raise fst.InputError("give either --lm or --sentence")
-        loaded = grammars.load(grammar)
+        loaded = grammars.load(grammar, encoding=encoding)
         if lm is None:
             automaton = fst.string(split_tokens(sentence or ""))
         else:
-            automaton = fst.load(lm, symbols=symbols, label_zero=label_zero)
+            automaton = fst.load(lm, symbols=symbols, label_zero=label_zero, encoding=encoding)
         warn([*loaded.notes, *automaton.notes])
         if unknown := [word for word in loaded.terminals if lm and not automaton.knows(word)]:
             warn(

@@ -13,7 +13,7 @@ from transfer.cli.terminal import print_json, print_table, reporting_errors, war
 
 app = Typer(no_args_is_help=True, help="Estimate, convert and score language models.")
 
-Text = Annotated[Path, Argument(metavar="TEXT", help=options.TEXT_HELP)]
+Text = Annotated[list[Path], Argument(metavar="TEXT...", help=options.TEXT_HELP)]
 Model = Annotated[Path, Argument(metavar="MODEL", help="ARPA, an OpenFst file or AT&T text.")]
 Written = Annotated[
     Path, Option(metavar="FILE", help="Ends in .arpa, .fst or .att; .gz may follow.")
@@ -21,6 +21,15 @@ Written = Annotated[
 Exact = Annotated[
     bool, Option("--exact", help="Write no backoff arcs, for tools that lack failure.")
 ]
+
+
+def _read(text: list[Path], on: str, encoding: str | None) -> list[list[str]]:
+    from grammars.treebanks.sentences import read_sentences
+
+    notes: list[str] = []
+    sentences = read_sentences(text, on, encoding=encoding, notes=notes)
+    warn(notes)
+    return sentences
 
 
 @app.command(no_args_is_help=True)
@@ -32,16 +41,16 @@ def train(
     smoothing: options.Smoothing = "kneser-ney",
     pseudocount: options.Pseudocount = 1.0,
     exact: Exact = False,
+    encoding: options.Encoding = None,
 ) -> None:
     """Estimate an n-gram model from text."""
     import fst
     from fst.storage import check_name
-    from grammars.treebanks.files import read_sentences
 
     with reporting_errors():
         check_name(out, exact)
         model = fst.ngram(
-            read_sentences(text, on), order, smoothing=smoothing, pseudocount=pseudocount
+            _read(text, on, encoding), order, smoothing=smoothing, pseudocount=pseudocount
         )
         warn(model.notes)
         model.save(out, exact=exact)
@@ -55,12 +64,13 @@ def convert(
     exact: Exact = False,
     symbols: options.Symbols = None,
     label_zero: options.LabelZero = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Write a model in another format."""
     import fst
 
     with reporting_errors():
-        automaton = fst.load(model, symbols=symbols, label_zero=label_zero)
+        automaton = fst.load(model, symbols=symbols, label_zero=label_zero, encoding=encoding)
         warn(automaton.notes)
         automaton.save(out, exact=exact)
     print(f"Wrote {out}")
@@ -74,16 +84,16 @@ def score(
     symbols: options.Symbols = None,
     label_zero: options.LabelZero = None,
     as_json: options.AsJson = False,
+    encoding: options.Encoding = None,
 ) -> None:
     """Perplexity and unknown-word rate on a text."""
     import fst
     from fst.perplexity import measure
-    from grammars.treebanks.files import read_sentences
 
     with reporting_errors():
-        automaton = fst.load(model, symbols=symbols, label_zero=label_zero)
+        automaton = fst.load(model, symbols=symbols, label_zero=label_zero, encoding=encoding)
         warn(automaton.notes)
-        figures = measure(automaton, read_sentences(text, on))
+        figures = measure(automaton, _read(text, on, encoding))
     if figures["impossible_sentences"]:
         warn(
             [

@@ -9,9 +9,16 @@ from typer import Argument, Option
 
 TEXT_HELP = "Text, a tokenised sentence a line; or a treebank."
 
-Source = Annotated[Path, Argument(metavar="SOURCE", help="A treebank: CoNLL-U or brackets.")]
-Rules = Annotated[str, Option(metavar="FILE|PACK", help="A rule file, or a pack: ud, ptb, paper.")]
-Text = Annotated[Path | None, Option(metavar="FILE", help=TEXT_HELP)]
+Sources = Annotated[
+    list[Path],
+    Argument(
+        metavar="SOURCE...", help="CoNLL-U or brackets: files, folders, or - for standard input."
+    ),
+]
+Rules = Annotated[
+    str, Option(metavar="FILE|PACK", help="A rule file, or a pack: ud, ptb, levantine, paper.")
+]
+Texts = Annotated[list[Path] | None, Option(metavar="FILE", help=f"{TEXT_HELP} May be repeated.")]
 Lm = Annotated[
     Path | None, Option(metavar="FILE", help="An automaton: ARPA, OpenFst or AT&T text.")
 ]
@@ -33,3 +40,20 @@ Seed = Annotated[int, Option(metavar="N", help="One seed gives one result.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all cores]")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace another run in the folder.")]
 AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
+Lexicon = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE",
+        help="A table of words, or a transducer. Repeat it: the first that has a word wins.",
+    ),
+]
+Candidates = Annotated[
+    int, Option(metavar="N", help="The most spellings to take from a transducer.")
+]
+Disable = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Switch a rule off. May be repeated.")
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The code page of files that are not UTF-8.")
+]
+SkipBad = Annotated[bool, Option("--skip-bad", help="Leave malformed trees out, and list them.")]

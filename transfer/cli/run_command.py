@@ -18,13 +18,16 @@ _TEMPERATURE_HELP = "For match: below 1, the trees written favour the likelier o
 
 
 def run(
-    source: options.Source,
+    source: options.Sources,
     rules: options.Rules,
     out: options.Out,
-    text: options.Text = None,
+    text: options.Texts = None,
     lm: options.Lm = None,
     order: options.Order = None,
     on: options.On = "word",
+    lexicon: options.Lexicon = None,
+    candidates: options.Candidates = 8,
+    disable: options.Disable = None,
     learner: Annotated[
         str | None,
         Option(metavar="match|gibbs|gibbs-full", help="[default: the best measured for the input]"),
@@ -38,14 +41,29 @@ def run(
         Option(metavar="N", help="Sweeps of learning.  [default: 20 for match, else 30]"),
     ] = None,
     samples: options.Samples = 1,
+    chains: Annotated[
+        int, Option(metavar="N", help="Chains to compare; the first is written.")
+    ] = 1,
+    budget: Annotated[
+        int,
+        Option(
+            metavar="N", help="Multiply-adds for a tree; past it, blocked Gibbs. 0 is no limit."
+        ),
+    ] = 20_000_000,
     temperature: Annotated[float, Option(metavar="T", help=_TEMPERATURE_HELP)] = 0.5,
     seed: options.Seed = 0,
+    encoding: options.Encoding = None,
+    skip_bad: options.SkipBad = False,
     jobs: options.Jobs = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the folder's checkpoint.")] = False,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Transfer a treebank to the language of a text."""
-    with reporting_errors(), progress_bar() as progress:
+    with (
+        reporting_errors("; add --resume to the same command to go on"),
+        progress_bar() as progress,
+    ):
         result = transfer.run(
             source,
             rules,
@@ -54,7 +72,13 @@ def run(
             lm=lm,
             order=order,
             on=on,
+            lexicon=lexicon,
+            candidates=candidates,
+            disable=disable or (),
             learner=learner,
+            chains=chains,
+            budget=budget,
+            resume=resume,
             smoothing=smoothing,
             pseudocount=pseudocount,
             symbols=symbols,
@@ -63,6 +87,8 @@ def run(
             samples=samples,
             temperature=temperature,
             seed=seed,
+            encoding=encoding,
+            skip_bad=skip_bad,
             jobs=jobs,
             overwrite=overwrite,
             progress=progress,
@@ -72,13 +98,15 @@ def run(
 
 def apply(
     run: Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")],
-    source: options.Source,
+    source: options.Sources,
     out: options.Out,
     samples: options.Samples = 1,
     temperature: Annotated[
         float | None, Option(metavar="T", help=f"{_TEMPERATURE_HELP}  [default: the run's]")
     ] = None,
     seed: options.Seed = 0,
+    encoding: options.Encoding = None,
+    skip_bad: options.SkipBad = False,
     jobs: options.Jobs = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
@@ -92,6 +120,8 @@ def apply(
             samples=samples,
             temperature=temperature,
             seed=seed,
+            encoding=encoding,
+            skip_bad=skip_bad,
             jobs=jobs,
             overwrite=overwrite,
             progress=progress,
@@ -108,7 +138,9 @@ def demo(
 
     source, text = _DEMO_DATA / "english.conllu", _DEMO_DATA / "dialect.txt"
     with tempfile.TemporaryDirectory() as scratch, reporting_errors(), progress_bar() as progress:
-        result = transfer.run(source, "ud", text=text, out=out or scratch, progress=progress)
+        result = transfer.run(
+            source, "ud", text=text, order=2, sweeps=12, out=out or scratch, progress=progress
+        )
     print(
         "The source is a small English treebank. The target is only text, in an invented dialect:"
     )

@@ -11,14 +11,6 @@ if TYPE_CHECKING:
     from transfer.runs.job import RunResult
 
 _FINDINGS_SHOWN = 12
-_REMARKS = {
-    "non_projective_trees": "non-projective trees; the words on crossing arcs kept their places",
-    "nodes_past_window": "nodes wider than the window; their outer children kept their places",
-    "long_trees": "trees of over 100 words",
-    "unknown_words": "words that the language model does not know",
-    "multiword_tokens_split": "multiword tokens whose words were parted",
-    "trees_without_derivation": "trees with no derivation, written unchanged",
-}
 
 
 def show_result(result: RunResult, as_json: bool) -> None:
@@ -30,6 +22,8 @@ def show_result(result: RunResult, as_json: bool) -> None:
                 "learner": result.learner,
                 "counts": result.counts,
                 "warnings": result.warnings,
+                "log_likelihood": result.log_likelihood,
+                "convergence": result.convergence,
                 "learned": list(map(asdict, result.learned)),
             }
         )
@@ -39,16 +33,18 @@ def show_result(result: RunResult, as_json: bool) -> None:
 
 
 def print_summary(result: RunResult) -> None:
+    from transfer.runs.census import REMARKS
+
     counts = result.counts
     print(
         f"Transferred {counts['trees']:,} trees ({counts['words']:,} words) with the learner "
         f"{result.learner}; {counts['trees_changed']:,} of {counts['trees_written']:,} changed."
     )
-    for name, remark in _REMARKS.items():
+    for name, remark in REMARKS.items():
         if counts[name]:
             print(f"  {counts[name]:,} {remark}")
     if result.learned:
-        print("\nWord order learned, largest changes first:")
+        print("\nLearned, largest changes first:")
         rows = [
             (
                 found.rule,
@@ -59,4 +55,13 @@ def print_summary(result: RunResult) -> None:
             )
             for found in result.learned[:_FINDINGS_SHOWN]
         ]
-        print_table(("rule", "order", "target", "source", "cases"), rows, text_columns=2)
+        print_table(("rule", "outcome", "target", "source", "cases"), rows, text_columns=2)
+    if (
+        result.convergence
+        and result.learner != "match"
+        and (total := result.convergence[0])["r_hat"]
+    ):
+        print(
+            f"\nThe log total has split R-hat {total['r_hat']:.2f} "
+            f"and effective sample size {total['effective_size']:.0f}."
+        )

@@ -11,7 +11,7 @@ import typer
 
 
 @contextmanager
-def reporting_errors() -> Iterator[None]:
+def reporting_errors(if_interrupted: str = "") -> Iterator[None]:
     """Bad input ends the command with its message and exit code 2."""
     from fst.files import InputError
 
@@ -19,6 +19,15 @@ def reporting_errors() -> Iterator[None]:
         yield
     except InputError as error:
         print(error if error.path else f"error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        print(f"interrupted{if_interrupted}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except MemoryError:
+        print(
+            "error: out of memory; use a lower --order, a smaller --budget or less input",
+            file=sys.stderr,
+        )
         raise typer.Exit(2) from None
 
 
@@ -68,7 +77,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
     def show(stage: str, done: int, total: int) -> None:
         bar.update(task, description=stage, completed=done, total=total)
-        if not console.is_terminal and done % -(-total // 4) == 0:
+        if not console.is_terminal and done < total and done % -(-total // 4) == 0:
             console.print(f"{stage} {done}/{total}" if total > 1 else stage, markup=False)
 
     notice = "compiling the kernels; this happens once and takes some seconds"

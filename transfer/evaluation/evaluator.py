@@ -3,59 +3,79 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 from fst.automaton import canonical
-from fst.files import InputError, StrPath
+from fst.files import InputError, Paths, expand_paths
 from grammars.kernels import map_threads
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.files import read_sentences, read_treebank
+from grammars.treebanks.files import read_treebank
+from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tagsets import UPOS_OF_PENN
 from grammars.treebanks.tree import Tree, check_layer
 from transfer.evaluation import parsing, scores
 from transfer.evaluation.word_order import ngram_divergence, order_agreement
 from transfer.runs import folder
-from transfer.runs.job import Progress, no_progress
+from transfer.runs.chains import Progress, no_progress
 from transfer.runs.settings import require_at_least
 
 _DependencyTrees = Sequence[DependencyTree]
 
 
 def evaluate(
-    treebank: StrPath,
-    gold: StrPath,
+    treebank: Paths,
+    gold: Paths,
     *,
-    source: StrPath | None = None,
-    text: StrPath | None = None,
+    source: Paths | Literal[False] | None = None,
+    text: Paths | None = None,
     on: str | None = None,
     order: int = 3,
     parser: bool | None = None,
     words: bool = False,
+    encoding: str | None = None,
+    skip_bad: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Score a treebank against gold trees. The result is what `tbt eval --json` prints.
 
-    If the treebank is in a run folder, `source`, `text` and `on` default to that run's. With
+    If the treebank is in a run folder, `source`, `text` and `on` default to that run's;
+    `source=False` leaves the source out. With
     `parser` left as None, UDPipe is trained if it is installed and the sentences are not gold's own.
     """
     require_at_least(order=(order, 1), jobs=(jobs, 1))
-    run = Path(treebank).parent
-    if Path(treebank).stem == "treebank" and (run / folder.RECORD).is_file():
-        source = source or folder.recorded_input(run, "source")
-        if text is None and on in (None, run_layer := folder.read_settings(run).on):
-            text, on = folder.recorded_input(run, "text"), run_layer
+    if isinstance(treebank, str | Path) and Path(treebank, folder.RECORD).is_file():
+        treebank = Path(treebank, folder.read_record(Path(treebank))["treebank"])
+    first = expand_paths(treebank)[0]
+    if first.stem == "treebank" and ((run := first.parent) / folder.RECORD).is_file():
+        settings = folder.read_settings(run)
+        encoding, skip_bad = encoding or settings.encoding, skip_bad or settings.skip_bad
+        source = folder.recorded_input(run, "source") if source is None else source
+        if text is None and on in (None, settings.on):
+            text, on = folder.recorded_input(run, "text"), settings.on
     check_layer(on := on or "tag")
-    gold_trees = read_treebank(gold)
+    skipped: list[InputError] = []
+    read = partial(read_treebank, encoding=encoding, skipped=skipped if skip_bad else None)
+    gold_trees = read(gold)
     paths = {"treebank": treebank, "source": source}
-    treebanks = {name: read_treebank(path) for name, path in paths.items() if path is not None}
+    treebanks = {name: read(path) for name, path in paths.items() if path}
     for trees in treebanks.values():
         if type(trees[0]) is not type(gold_trees[0]):
-            cause = f"this and {gold} must both be dependency trees, or both brackets"
+            cause = f"this and {gold_trees[0].path} must both be dependency trees, or both brackets"
             raise InputError(cause, trees[0].path)
-    warnings = [] if source else ["the untransferred source is not shown; give it with --source"]
-    sentences = read_sentences(text, on) if text else [tree.words(on) for tree in gold_trees]
+    warnings = (
+        []
+        if source is not None
+        else ["the untransferred source is not shown; give it with --source"]
+    )
+    warnings += [f"skipped {error}" for error in skipped]
+    sentences = (
+        read_sentences(text, on, encoding=encoding, notes=warnings)
+        if text
+        else [tree.words(on) for tree in gold_trees]
+    )
     result = {
         "word_order": order_agreement(gold_trees, treebanks),
         "divergence": {
@@ -69,7 +89,7 @@ def evaluate(
     has_heads = isinstance(gold_trees[0], DependencyTree)
     if parser or words:
         if not has_heads:
-            raise InputError("UDPipe parses dependency trees only", treebank)
+            raise InputError("UDPipe parses dependency trees only", first)
         if not parsing.has_udpipe():
             raise InputError(parsing.INSTALL_HINT)
     elif parser is None and has_heads and not (same and not same["skipped"]):

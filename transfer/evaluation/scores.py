@@ -12,7 +12,7 @@ from fst.arrays import Floats
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tagsets import UPOS_OF_PENN
 from grammars.treebanks.tree import Node, Tree
-from transfer.rules.statements import split_label
+from transfer.rules.patterns import split_label
 
 _RESAMPLES = 1000
 Arc = tuple[int, str]

@@ -11,7 +11,7 @@ from typing import Any
 from fst.automaton import canonical
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tree import Tree
-from transfer.rules.statements import split_label
+from transfer.rules.patterns import split_label
 
 _Orders = Counter[tuple[str, bool]]
 

@@ -45,7 +45,8 @@ def _by_order(
 ) -> Arrangement:
     source = rule.order_of(node)
     assert source is not None
-    choice = index.choice(rule, tuple(tuple(p.text for p in order) for order in rule.orders))
+    named = tuple(tuple(pattern.text for pattern in order) for order in rule.orders)
+    choice = index.choice(rule, named, named)
     orders, cells = [], []
     for target, patterns in enumerate(rule.orders):
         unplaced = dict(enumerate(rule.orders[source]))
@@ -86,8 +87,9 @@ def _by_free(
         if pair[0] == pair[1]:
             precedences.add((first, second))
             continue
-        choice = index.choice(rule, tuple(sorted([pair, pair[::-1]])))
-        source = choice.orders.index(pair)
+        orders = tuple(sorted([pair, pair[::-1]]))
+        choice = index.choice(rule, orders, orders)
+        source = orders.index(pair)
         cells[i * count + j] = choice.cell(source, source)
         cells[j * count + i] = choice.cell(source, 1 - source)
     shape = Permuted(tuple(map(len, blocks)), tuple(movable), frozenset(precedences))

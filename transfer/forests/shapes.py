@@ -55,6 +55,20 @@ class Listed:
 
 
 @dataclass(frozen=True)
+class Options:
+    """The children form runs of these sizes, and one run is taken. Feature i marks run i."""
+
+    sizes: tuple[int, ...]
+
+    def template(self, opens_sentence: bool) -> Template:
+        builder = _TemplateBuilder(sum(self.sizes))
+        children = iter(builder.children)
+        for index, size in enumerate(self.sizes):
+            builder.add(builder.top, [next(children) for _ in range(size)], [index])
+        return builder.build()
+
+
+@dataclass(frozen=True)
 class Permuted:
     """Movable blocks of children exchange places, and the other blocks keep theirs.
 
@@ -124,4 +138,4 @@ class Permuted:
         )
 
 
-Shape = Listed | Permuted
+Shape = Listed | Options | Permuted

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fst.arrays import Floats, Ints
 from fst.automaton import Automaton
-from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary
-from grammars.wcfg.sampling import Draws, ForestSampler
+from grammars.wcfg.blocked import DEFAULT_BUDGET, BlockedSampler
+from grammars.wcfg.sampling import Draws
 from transfer.forests.corpus import Forests
+
+State = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -20,13 +24,40 @@ class Sweep:
 
     draws: Draws
     counts: Floats
+    objective: float  # what the learner's progress is traced by; NaN if there is nothing
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The forests, and the means of sampling them."""
+
+    forests: Forests
+    rng: np.random.Generator
+    sampler: BlockedSampler
+
+    @classmethod
+    def start(
+        cls,
+        forests: Forests,
+        seed: int = 0,
+        budget: int = DEFAULT_BUDGET,
+        jobs: int | None = None,
+        chain: int = 0,
+    ) -> Engine:
+        sampler = BlockedSampler(forests.grammar, forests.roots, forests.groups, budget, jobs)
+        return cls(forests, np.random.default_rng([seed, chain]), sampler)
+
+    def draw(self, automaton: Automaton, rule_log_weights: Floats, previous: Ints | None) -> Sweep:
+        draws = self.sampler.draw(automaton, rule_log_weights, self.rng, previous)
+        log_total = float(draws.log_totals[draws.log_totals > -np.inf].sum())
+        return Sweep(draws, self.forests.count_cells(draws.rules), log_total)
 
 
 class Learner(ABC):
-    def __init__(self, forests: Forests, rng: np.random.Generator, jobs: int | None) -> None:
-        self.forests = forests
-        self.rng = rng
-        self.sampler = ForestSampler(forests.grammar, forests.roots, jobs)
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.forests = engine, engine.forests
+        # With the engine's random numbers and block sizes, all that one sweep hands to the next.
+        self.state: State = {}
 
     @abstractmethod
     def sweep(self) -> Sweep:
@@ -39,29 +70,3 @@ class Learner(ABC):
     @abstractmethod
     def weights(self) -> Floats:
         """The present estimate of each cell."""
-
-    def _draw(self, automaton: Automaton, cell_log_weights: Floats) -> Sweep:
-        draws = self.sampler.draw(automaton, self.forests.log_weights(cell_log_weights), self.rng)
-        return Sweep(draws, self.forests.count_cells(draws))
-
-
-def reachable_ngrams(sampler: ForestSampler, vocabulary: Vocabulary, order: int) -> NgramTrie:
-    """Every n-gram that occurs in some tree of some forest, and each history's sentence end.
-
-    With the shorter n-grams as its states, an automaton's intersection shows which words can
-    follow each of them.
-    """
-    trie = NgramTrie(vocabulary)
-    for length in range(1, order):
-        every_node = np.ones(len(trie), bool)
-        nodes, labels = sampler.reached_arcs(
-            TrieLayout(trie, every_node).automaton(np.zeros(len(trie)))
-        )
-        longest = nodes >= trie.level(length).start
-        ending: Ints = np.arange(len(trie))[trie.level(length)]
-        ending = ending[trie.token[ending] != vocabulary.end]
-        trie.grow(
-            np.append(nodes[longest], ending),
-            np.append(labels[longest], np.full(len(ending), vocabulary.end)),
-        )
-    return trie

@@ -3,6 +3,7 @@
 Languages differ in how often they use a tag, and no reordering can mend that. So at each length
 the sample's counts are first scaled to the target's counts of the next shorter n-grams, and only
 what still differs is rewarded. Where neither has much evidence, the reward fades to nothing.
+The rewards of single words are the same for all orders, and steer only rewrites and the lexicon.
 """
 
 from __future__ import annotations
@@ -17,31 +18,35 @@ from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary
 NOMINAL_TOKENS = 10_000
 _EVIDENCE = 3.0  # in nominal counts: added to both sides of each ratio
 _LEAST_HISTORY = 3.0  # in nominal counts: a rarer history gets no rewards of its own
-_FADING = 0.4  # how much a length counts against the one before it
+_FADING = 0.7  # how much a length counts against the one before it
 _LARGEST_REWARD = 4.0
 _SCALING_ROUNDS = 15
 
 
 def contrast(
     vocabulary: Vocabulary, target: Ints, sample: Ints, order: int, strength: float
-) -> Automaton:
-    """From two marked streams. An arc's log weight is `strength` times its reward."""
+) -> tuple[Automaton, float]:
+    """From two marked streams. An arc's log weight is `strength` times its reward.
+
+    The number is the mismatch: how much more reward the target earns than the sample, per token.
+    """
     stream, trie = np.concatenate([target, sample]), NgramTrie(vocabulary)
     least_history = round(_LEAST_HISTORY * len(stream) / NOMINAL_TOKENS)
-    rewards = np.zeros(0)
+    rewards, mismatch = np.zeros(0), 0.0
     for length, (first, nodes, ends) in enumerate(trie.read(stream, order, least_history), 1):
-        if length == 1:
-            rewards = np.zeros(len(trie))
-            continue
-        level, size = trie.level(length), len(trie) - first
+        level, size = slice(first, len(trie)), len(trie) - first
         wanted = sum_by(nodes - first, ends < len(target), size) * NOMINAL_TOKENS / len(target)
-        found = sum_by(nodes - first, ends >= len(target), size) * NOMINAL_TOKENS / len(sample)
-        # The small admixture lets every margin be met, even where the sample has nothing.
-        expected = _scaled_to(wanted, found + wanted / 100, trie.parent[level], trie.suffix[level])
+        expected = sum_by(nodes - first, ends >= len(target), size) * NOMINAL_TOKENS / len(sample)
+        if length > 1:
+            # The small admixture lets every margin be met, even where the sample has nothing.
+            expected = _scaled_to(
+                wanted, expected + wanted / 100, trie.parent[level], trie.suffix[level]
+            )
         reward = np.log((wanted + _EVIDENCE) / (expected + _EVIDENCE))
-        reward = np.clip(reward, -_LARGEST_REWARD, _LARGEST_REWARD) * _FADING ** (length - 2)
-        rewards = np.append(rewards, rewards[trie.suffix[level]] + reward)
-    return TrieLayout(trie).automaton(strength * rewards)
+        reward = np.clip(reward, -_LARGEST_REWARD, _LARGEST_REWARD) * _FADING ** max(0, length - 2)
+        mismatch += float((wanted - expected) @ reward) / NOMINAL_TOKENS
+        rewards = np.append(rewards, reward + (rewards[trie.suffix[level]] if length > 1 else 0))
+    return TrieLayout(trie).automaton(strength * rewards), mismatch
 
 
 def _scaled_to(wanted: Floats, counts: Floats, *margins: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""The Gibbs samplers of Jansche (2005). A cell is p(source order | target order)."""
+"""The Gibbs samplers of Jansche (2005). A cell is p(source outcome | target outcome)."""
 
 from __future__ import annotations
 
@@ -7,67 +7,102 @@ import numpy as np
 from fst.arrays import Floats, Ints, draw_log_dirichlet, sum_by
 from fst.automaton import Automaton, any_string
 from fst.ngrams.dirichlet import DirichletNgram
-from fst.ngrams.trie import Vocabulary
-from transfer.forests.corpus import Forests
+from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary
+from grammars.wcfg.sampling import ForestSampler
 from transfer.forests.parameters import Parameters
-from transfer.learners.base import Learner, Sweep, reachable_ngrams
+from transfer.learners.base import Engine, Learner, Sweep
 
 
 def mean_weights(parameters: Parameters, counts: Floats) -> Floats:
     """The posterior mean of each cell."""
-    shapes = parameters.prior + counts
-    totals = sum_by(parameters.target_order, shapes, parameters.num_orders)
-    return np.asarray(shapes / totals[parameters.target_order])
+    shapes, groups = parameters.prior + counts, parameters.target_group
+    return np.exp(parameters.with_fixed(np.log(shapes / sum_by(groups, shapes, 0)[groups])))
 
 
 class Gibbs(Learner):
-    """The reduced model: draw the trees, then the transfer model, under a fixed language model."""
+    """The reduced model: draw the transfer model, then the trees, under a fixed language model."""
 
-    def __init__(
-        self, forests: Forests, lm: Automaton, rng: np.random.Generator, jobs: int | None = None
-    ) -> None:
-        super().__init__(forests, rng, jobs)
+    def __init__(self, engine: Engine, lm: Automaton) -> None:
+        super().__init__(engine)
         self._lm = lm
-        self._counts = np.zeros(len(forests.parameters))
-        self._redraw_transfer_model()
 
-    def _redraw_transfer_model(self) -> None:
+    def _counts(self) -> Floats:
+        return self.forests.count_cells(self.state.get("rules", np.zeros(0, np.int32)))
+
+    def _draw_transfer_model(self) -> Floats:
         parameters = self.forests.parameters
-        shapes = parameters.prior + self._counts
-        self._log_weights = draw_log_dirichlet(shapes, parameters.target_order, self.rng)
+        shapes = parameters.prior + self._counts()
+        return parameters.with_fixed(
+            draw_log_dirichlet(shapes, parameters.target_group, self.engine.rng)
+        )
+
+    def _draw_lm(self) -> Automaton:
+        return self._lm
 
     def sweep(self) -> Sweep:
-        result = self._draw(self._lm, self._log_weights)
-        self._counts = result.counts
-        self._redraw_transfer_model()
+        log_weights = self.forests.log_weights(self._draw_transfer_model())
+        result = self.engine.draw(self._draw_lm(), log_weights, self.state.get("rules"))
+        self.state["rules"] = result.draws.rules
         return result
 
     def weights(self) -> Floats:
-        return mean_weights(self.forests.parameters, self._counts)
+        return mean_weights(self.forests.parameters, self._counts())
+
+
+class FrozenGibbs(Gibbs):
+    """Draws trees under given weights, and learns nothing."""
+
+    def __init__(self, engine: Engine, lm: Automaton, log_weights: Floats) -> None:
+        super().__init__(engine, lm)
+        self._log_weights = log_weights
+
+    def _draw_transfer_model(self) -> Floats:
+        return self._log_weights
+
+    def weights(self) -> Floats:
+        return np.exp(self._log_weights)
 
 
 class GibbsFull(Gibbs):
     """The full model: the language model is drawn too, given the text and the trees' words."""
 
     def __init__(
-        self,
-        forests: Forests,
-        vocabulary: Vocabulary,
-        text: Ints,
-        order: int,
-        pseudocount: float,
-        rng: np.random.Generator,
-        jobs: int | None = None,
+        self, engine: Engine, vocabulary: Vocabulary, text: Ints, order: int, pseudocount: float
     ) -> None:
-        super().__init__(forests, any_string(), rng, jobs)
-        trie = reachable_ngrams(self.sampler, vocabulary, order)
+        super().__init__(engine, any_string())
+        trie = reachable_ngrams(engine.sampler.exact, vocabulary, order)
         self._vocabulary = vocabulary
         self._posterior = DirichletNgram(trie, text, pseudocount)
-        self._lm = self._posterior.draw(rng)
-        self._labels = self._lm.labels(forests.grammar.terminals)
+        unigrams = TrieLayout(NgramTrie(vocabulary)).automaton(np.zeros(vocabulary.width + 1))
+        self._labels = unigrams.labels(self.forests.grammar.terminals)
+
+    def _draw_lm(self) -> Automaton:
+        return self._posterior.draw(self.engine.rng, self.state.get("words"))
 
     def sweep(self) -> Sweep:
         result = super().sweep()
         labels, offsets = self._labels[result.draws.terminals], result.draws.terminal_offsets
-        self._lm = self._posterior.draw(self.rng, self._vocabulary.mark_sentences(labels, offsets))
+        self.state["words"] = self._vocabulary.mark_sentences(labels, offsets)
         return result
+
+
+def reachable_ngrams(sampler: ForestSampler, vocabulary: Vocabulary, order: int) -> NgramTrie:
+    """Every n-gram that occurs in some tree of some forest, and each history's sentence end.
+
+    With the shorter n-grams as its states, an automaton's intersection shows which words can
+    follow each of them.
+    """
+    trie = NgramTrie(vocabulary)
+    for length in range(1, order):
+        every_node = np.ones(len(trie), bool)
+        nodes, labels = sampler.reached_arcs(
+            TrieLayout(trie, every_node).automaton(np.zeros(len(trie)))
+        )
+        longest = nodes >= trie.level(length).start
+        ending: Ints = np.arange(len(trie))[trie.level(length)]
+        ending = ending[trie.token[ending] != vocabulary.end]
+        trie.grow(
+            np.append(nodes[longest], ending),
+            np.append(labels[longest], np.full(len(ending), vocabulary.end)),
+        )
+    return trie

@@ -1,13 +1,15 @@
-"""The learner `match`: find the reordering model whose output looks like the target text.
+"""The learner `match`: find the transfer model whose output looks like the target text.
 
-A cell is a log-linear weight for its target order, given its source order. Each sweep samples the
+A cell is a log-linear weight for its target outcome, given its source. Each sweep samples the
 forests under these weights alone, builds an automaton that rewards what the samples lack, and
 moves the weights towards the counts that the forests have when intersected with it.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,9 +19,8 @@ from fst.arrays import Floats, Ints, log_sum_by, sum_by
 from fst.automaton import Automaton, any_string
 from fst.generation import generate
 from fst.ngrams.trie import Vocabulary
-from transfer.forests.corpus import Forests
 from transfer.forests.parameters import Parameters
-from transfer.learners.base import Learner, Sweep
+from transfer.learners.base import Engine, Learner, Sweep
 from transfer.learners.contrast import NOMINAL_TOKENS, contrast
 from transfer.learners.tying import factor_matrix
 
@@ -28,7 +29,6 @@ _STRENGTH = 0.5
 _STEP = 0.6
 _MOMENTUM = 0.75
 _DAMPING = 0.3
-_PRIOR = 1.0
 _TARGET_TOKENS = 400_000
 _SAMPLE_TOKENS = 200_000
 _MOST_DRAWS = 100
@@ -47,94 +47,126 @@ def target_sample(lm: Automaton) -> tuple[Ints, Ints] | None:
 
 def prior_log_weights(parameters: Parameters) -> Floats:
     """With no evidence, the source order is kept."""
-    return np.asarray(_KEPT_LOG_ODDS * parameters.is_kept + np.log(parameters.prior))
+    bonus = _KEPT_LOG_ODDS * (parameters.is_kept & parameters.is_reordering)
+    return normalized(parameters, parameters.with_fixed(bonus + np.log(parameters.prior)))
 
 
 def normalized(parameters: Parameters, log_weights: Floats) -> Floats:
-    """p(target order | source order), for a choice that stands alone."""
-    totals = log_sum_by(parameters.source_order, log_weights, parameters.num_orders)
-    return np.asarray(np.exp(log_weights - totals[parameters.source_order]))
+    """Log p(target outcome | source), for a choice that stands alone."""
+    groups = parameters.source_group
+    totals = log_sum_by(groups, log_weights, len(groups))
+    return np.asarray(log_weights - np.where(totals > -np.inf, totals, 0)[groups])
+
+
+def sharpened(parameters: Parameters, log_weights: Floats, temperature: float) -> Floats:
+    """Only learned orders are sharpened; words and rewrites keep their rates."""
+    is_open = parameters.is_reordering & ~parameters.is_fixed
+    return normalized(parameters, np.where(is_open, log_weights / temperature, log_weights))
 
 
 class Match(Learner):
     def __init__(
         self,
-        forests: Forests,
+        engine: Engine,
         lm: Automaton,
         target: tuple[Ints, Ints],
         order: int,
         temperature: float,
-        rng: np.random.Generator,
-        jobs: int | None = None,
+        start: Floats | None = None,
     ) -> None:
-        super().__init__(forests, rng, jobs)
-        self._order, self._temperature = order, temperature
-        self._allowed = lm.support(forests.grammar.terminals)
-        self._prior = prior_log_weights(forests.parameters)
-        start = self._draw(any_string(), self._prior)
-        tokens = len(start.draws.terminals) + 2 * len(forests.roots)
+        """`target` is the model's `target_sample`. `start` has log weights, by default the prior's."""
+        super().__init__(engine)
+        self._lm, self._order, self._temperature = lm, order, temperature
+        forests = self.forests
+        self._start = prior_log_weights(forests.parameters) if start is None else start
+        first = engine.sampler.exact.draw(
+            any_string(), forests.log_weights(self._start), engine.rng
+        )
+        tokens = len(first.terminals) + 2 * len(forests.roots)
         self._scale = NOMINAL_TOKENS / tokens
         self._draws = min(_MOST_DRAWS, -(-_SAMPLE_TOKENS // tokens))
-        self._matrix = factor_matrix(forests, start.counts)
-        self._factors = np.zeros(self._matrix.shape[1])
-        self._velocity = np.zeros(len(self._factors))
-        self._read_target(lm, *target)
+        self._matrix = factor_matrix(forests, forests.count_cells(first.rules))
+        self.state = {name: np.zeros(self._matrix.shape[1]) for name in ("factors", "velocity")}
+        self._read_target(*target)
 
-    def _read_target(self, lm: Automaton, labels: Ints, offsets: Ints) -> None:
-        terminals = self.forests.grammar.terminals
-        lm_labels = lm.labels(terminals)
-        in_target = (
-            np.bincount(labels, minlength=len(lm.symbols) + 1)
-            * NOMINAL_TOKENS
-            / max(1, len(labels))
-        )
-        known = np.unique(
-            lm_labels[(lm_labels != lm.unknown) & (in_target[lm_labels] >= _LEAST_WORD_COUNT)]
-        )
-        self._vocabulary = Vocabulary(("<unk>", *(lm.symbols[label] for label in known)), unknown=0)
+    def _read_target(self, labels: Ints, offsets: Ints) -> None:
+        lm = self._lm
+        lm_labels = lm.labels(self.forests.grammar.terminals)
         # The extra last place is where NO_LABEL points.
-        pooled = np.zeros(len(lm.symbols) + 1, np.int32)
-        pooled[known] = np.arange(1, len(known) + 1)
+        counts = np.bincount(labels, minlength=len(lm.symbols) + 1)
+        self._terminal_shares = (counts[lm_labels] + 1) / (len(labels) + len(offsets))
+        is_kept = self._terminal_shares * NOMINAL_TOKENS >= _LEAST_WORD_COUNT
+        is_kept[self.forests.lexical_rules[1]] = True
+        kept = np.unique(lm_labels[is_kept & (lm_labels != lm.unknown) & (lm_labels >= 0)])
+        self._vocabulary = Vocabulary(("<unk>", *(lm.symbols[label] for label in kept)), unknown=0)
+        pooled = np.zeros(len(counts), np.int32)
+        pooled[kept] = np.arange(1, len(kept) + 1)
         self._label_of_terminal = pooled[lm_labels]
         self._target = self._vocabulary.mark_sentences(pooled[labels], offsets)
 
     def _log_weights(self) -> Floats:
-        return np.asarray(self._prior + self._matrix @ self._factors)
+        return normalized(
+            self.forests.parameters, self._start + self._matrix @ self.state["factors"]
+        )
 
     def sweep(self) -> Sweep:
-        forests = self.forests
+        forests, sampler, rng = self.forests, self.engine.sampler, self.engine.rng
         rule_weights = forests.log_weights(self._log_weights())
-        alone = self.sampler.draw(any_string(), rule_weights, self.rng, self._draws, expect=True)
+        alone = sampler.exact.draw(any_string(), rule_weights, rng, self._draws, expect=True)
         labels = self._label_of_terminal[alone.terminals]
         sample = self._vocabulary.mark_sentences(labels, alone.terminal_offsets)
-        rewards = contrast(self._vocabulary, self._target, sample, self._order, _STRENGTH)
-        drawn = self.sampler.draw(rewards, rule_weights, self.rng, expect=True)
+        rewards, mismatch = contrast(self._vocabulary, self._target, sample, self._order, _STRENGTH)
+        drawn = sampler.draw(rewards, rule_weights, rng, None, expect=True)
         counts = forests.expect_cells(alone)
         self._update(counts * self._scale, forests.expect_cells(drawn) * self._scale)
-        return Sweep(replace(drawn, log_totals=drawn.log_totals - alone.log_totals), counts)
+        return Sweep(drawn, counts, mismatch)
 
     def _update(self, alone: Floats, rewarded: Floats) -> None:
         """A damped Newton step on the factors, taking each choice as independent of the others."""
-        if not len(self._factors):
+        factors, groups, matrix = (
+            self.state["factors"],
+            self.forests.parameters.source_group,
+            self._matrix,
+        )
+        if not len(factors):
             return
-        groups, matrix = self.forests.parameters.source_order, self._matrix
         gradient = (rewarded - alone) / _STRENGTH
-        # Counting what a cell is about to gain keeps a rare order from leaping too far.
+        # Counting what a cell is about to gain keeps a rare outcome from leaping too far.
         mass = np.maximum(alone, _STEP * np.abs(gradient)) + 1e-12
         shares = sparse.csr_array(
             (mass / sum_by(groups, mass, 0)[groups], (groups, np.arange(len(mass))))
         )
         centred = matrix - (shares @ matrix)[groups]
         curvature = centred.T @ sparse.diags_array(mass) @ centred
-        curvature += sparse.eye_array(len(self._factors)) * (_PRIOR + _DAMPING)
+        curvature += sparse.eye_array(len(factors)) * (1 + _DAMPING)
         scaling = sparse.diags_array(1 / curvature.diagonal())
-        step, _ = cg(curvature, matrix.T @ gradient - _PRIOR * self._factors, M=scaling)
+        step, _ = cg(curvature, centred.T @ gradient - factors, M=scaling)
         # N-grams show only part of what the curvature assumes, so plain steps fall short.
-        self._velocity = _MOMENTUM * self._velocity + _STEP * step
-        self._factors += self._velocity
+        velocity = _MOMENTUM * self.state["velocity"] + _STEP * step
+        self.state = {"factors": factors + velocity, "velocity": velocity}
+
+    @cached_property
+    def _allowed(self) -> Automaton:
+        return self._lm.support(self.forests.grammar.terminals)
 
     def sample(self) -> Sweep:
-        return self._draw(self._allowed, self._log_weights() / self._temperature)
+        forests = self.forests
+        weights = forests.log_weights(
+            sharpened(forests.parameters, self._log_weights(), self._temperature)
+        )
+        result = replace(self.engine.draw(self._allowed, weights, None), objective=math.nan)
+        rules, terminals = forests.lexical_rules
+        if not len(rules):
+            return result
+        # With all else frozen, each word is drawn again, by how well it fits where it stands.
+        in_context = np.where(
+            np.diff(forests.grammar.first_rule)[forests.grammar.heads] == 1, 0.0, -np.inf
+        )
+        in_context[result.draws.rules] = 0.0
+        in_context[rules] = weights[rules] - np.log(self._terminal_shares[terminals])
+        return replace(
+            self.engine.draw(self._lm, in_context, result.draws.rules), objective=math.nan
+        )
 
     def weights(self) -> Floats:
-        return normalized(self.forests.parameters, self._log_weights())
+        return np.exp(self._log_weights())

@@ -14,19 +14,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 
+import numpy as np
 from scipy import sparse
 
 from fst.arrays import Floats
 from grammars.treebanks.tree import HEAD
 from transfer.forests.corpus import Forests
 from transfer.forests.parameters import Choice
-from transfer.rules.statements import FreeRule, split_label
+from transfer.rules.patterns import split_label
+from transfer.rules.statements import FreeRule
 
 # How far each kind of factor may move a pair's log odds, as a standard deviation.
 _OWN = 0.3
 _SIDE = 0.2
 _HARMONY = 1.2
-_LISTED_ORDER = 1.0
+_OUTCOME = 1.5  # of a listed order, a rewrite or a word
 # How much a pair from opposite sides of the head follows the sides of its two members.
 _ACROSS_HEAD = 0.15
 
@@ -39,15 +41,17 @@ def factor_matrix(forests: Forests, source_counts: Floats) -> sparse.csr_array:
     columns: dict[Hashable, int] = {}
     entries: dict[tuple[int, int], float] = defaultdict(float)
     for choice in forests.parameters.choices:
-        for source in range(len(choice.orders)):
-            for target in range(len(choice.orders)):
+        for source in range(len(choice.sources) if choice.rule.prior.fixed is None else 0):
+            for target in range(len(choice.targets)):
                 for name, value in tying.factors(choice, source, target):
                     if value:
                         column = columns.setdefault(name, len(columns))
                         entries[choice.cell(source, target), column] += value
     places = [[cell for cell, _ in entries], [column for _, column in entries]]
     shape = len(forests.parameters), len(columns)
-    return sparse.csr_array((list(entries.values()), tuple(places)), shape=shape)
+    return sparse.csr_array(
+        (np.array(list(entries.values())), tuple(np.array(places, int))), shape=shape
+    )
 
 
 class _Tying:
@@ -57,17 +61,17 @@ class _Tying:
             (choice.rule.name, *order): count
             for choice in forests.parameters.choices
             for order, count in zip(
-                choice.orders, choice.table(source_counts).sum(axis=1), strict=True
+                choice.sources, choice.table(source_counts).sum(axis=1), strict=True
             )
         }
 
     def factors(self, choice: Choice, source: int, target: int) -> _Factors:
         if not isinstance(choice.rule, FreeRule):
-            yield (choice.rule.name, choice.orders[target]), _LISTED_ORDER
+            yield (choice.first_cell, target), _OUTCOME
             return
         # The two orders of a pair each take half of its log odds.
         half = 0.5 if source == target else -0.5
-        for name, value in self._staying(choice.rule.name, *choice.orders[source]):
+        for name, value in self._staying(choice.rule.name, *choice.sources[source]):
             yield name, half * value
 
     def _staying(self, rule: str, first: str, second: str) -> _Factors:
@@ -94,7 +98,7 @@ class _Tying:
         if bare_pair[0] != bare_pair[1]:
             yield ("side", *bare_pair), (share if bare_first == bare_pair[0] else -share) * _SIDE
         for harmony in self._harmonies:
-            yield harmony.line, share * _HARMONY * harmony.direction(first, second)
+            yield harmony.name, share * _HARMONY * harmony.direction(first, second)
 
     def _left_share(self, rule: str, name: str) -> float:
         left, right = self._seen.get((rule, name, HEAD), 0), self._seen.get((rule, HEAD, name), 0)

@@ -2,82 +2,39 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
-from functools import cache
 
-from grammars.treebanks.tree import Node
-
-ANY = "*"
-
-
-@cache
-def split_label(label: str) -> tuple[str, frozenset[str]]:
-    """`NP-SBJ-1` is NP with SBJ and 1, and `nmod:poss` is nmod with poss. `-LRB-` is itself."""
-    if not label[:1].isalnum():
-        return label, frozenset()
-    base, *qualifiers = re.split(r"[-=:]", label)
-    return base, frozenset(qualifiers)
-
-
-def _covers(alternatives: tuple[str, ...], label: str) -> bool:
-    base, qualifiers = split_label(label)
-    return any(
-        wanted == base and needed <= qualifiers for wanted, needed in map(split_label, alternatives)
-    )
-
-
-@dataclass(frozen=True)
-class Pattern:
-    """A label, a class or `*`; after a slash, what the node's own category must be."""
-
-    text: str
-    names: tuple[str, ...] | None  # None matches any
-    categories: tuple[str, ...] | None = None
-
-    def _matches(self, name: str, node: Node) -> bool:
-        return (self.names is None or _covers(self.names, name)) and (
-            self.categories is None or _covers(self.categories, node.label)
-        )
-
-    def matches_parent(self, node: Node) -> bool:
-        return self._matches(node.label, node)
-
-    def matches_child(self, node: Node) -> bool:
-        return self._matches(node.role, node)
-
-    def covers_name(self, name: str) -> bool:
-        """Whether this pattern takes in the children that a rule calls by that name."""
-        role, _, category = name.partition("/")
-        return name == self.text or self._matches(role, Node(category, role))
-
-    def name_for(self, child: Node) -> str:
-        """Children that get the same name share their parameters."""
-        return self.text if self.names is not None else split_label(child.role)[0] + self.text[1:]
+from fst.files import InputError
+from grammars.treebanks.tree import HEAD, Node
+from transfer.rules.building import Build
+from transfer.rules.matching import TOP, Match, Scene
+from transfer.rules.mistakes import Place
+from transfer.rules.patterns import Pattern
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Dirichlet pseudocounts: for the order staying as it is, and for each other order."""
+    """Dirichlet pseudocounts: for staying as in the source, and for each other outcome."""
 
     kept: float = 1.0
     changed: float = 1.0
+    fixed: float | None = None  # the probability of a change, if it is not to be learned
 
 
 @dataclass(frozen=True)
-class Statement:
-    line: int
-    parents: tuple[Pattern, ...]
-
-    def applies_to(self, node: Node) -> bool:
-        return any(parent.matches_parent(node) for parent in self.parents)
-
-
-@dataclass(frozen=True)
-class OrderRule(Statement):
+class Rule:
+    place: Place
     name: str
     prior: Prior
+
+
+@dataclass(frozen=True)
+class OrderRule(Rule):
+    parents: tuple[Pattern, ...]
     orders: tuple[tuple[Pattern, ...], ...]
+
+    def fits(self, node: Node) -> bool:
+        return _is_among(node, self.parents) and self.order_of(node) is not None
 
     def order_of(self, node: Node) -> int | None:
         """The first listed order that the node's children stand in."""
@@ -90,12 +47,14 @@ class OrderRule(Statement):
 
 
 @dataclass(frozen=True)
-class FreeRule(Statement):
-    name: str
-    prior: Prior
+class FreeRule(Rule):
+    parents: tuple[Pattern, ...]
     movable: tuple[Pattern, ...]
     excepted: tuple[Pattern, ...]
     window: int
+
+    def fits(self, node: Node) -> bool:
+        return _is_among(node, self.parents)
 
     def name_for(self, child: Node) -> str | None:
         """None if the child stays put. A child listed by name moves, whatever `except` says."""
@@ -109,15 +68,46 @@ class FreeRule(Statement):
 
 
 @dataclass(frozen=True)
-class Keep(Statement):
+class Rewrite(Rule):
+    match: Match
+    replacement: tuple[Build, ...]
+
+    def apply(self, node: Node, scene: Scene) -> list[Node] | None:
+        """The nodes that take this one's place, or None if the rule does not match."""
+        bindings = self.match.bind(node, scene)
+        if bindings is None:
+            return None
+        bindings[TOP] = [node]
+        try:
+            result = [
+                n
+                for build in self.replacement
+                for n in build.nodes(bindings, scene.is_dependency, node.role)
+            ]
+            if scene.is_dependency and sum(n.role == HEAD for n in result) != (node.role == HEAD):
+                raise InputError("it leaves a node with no HEAD, or with two; keep exactly one")
+        except InputError as error:
+            raise InputError(
+                f"rewrite {self.name}: {error.cause}", self.place.path, self.place.line
+            ) from None
+        return result
+
+
+@dataclass(frozen=True)
+class Keep:
     """Where `first` precedes `second` in the source it does so in the target.
 
     If `joined`, this holds only of neighbours, and they stay neighbours.
     """
 
+    place: Place
+    parents: tuple[Pattern, ...]
     first: Pattern
     second: Pattern
     joined: bool
+
+    def applies_to(self, node: Node) -> bool:
+        return _is_among(node, self.parents)
 
     def pairs(self, children: list[Node]) -> list[tuple[int, int]]:
         firsts = [index for index, child in enumerate(children) if self.first.matches_child(child)]
@@ -134,7 +124,7 @@ class Keep(Statement):
 class Harmony:
     """Orders of pairs that languages tend to have all together, or all reversed."""
 
-    line: int
+    place: Place
     name: str
     pairs: tuple[tuple[Pattern, Pattern], ...]
 
@@ -147,17 +137,30 @@ class Harmony:
 
 
 @dataclass(frozen=True)
+class Example:
+    """A tree, and sentences that the rules must and must not make of it."""
+
+    place: Place
+    root: Node
+    is_dependency: bool
+    wanted: tuple[str, ...]
+    unwanted: tuple[str, ...]
+    is_complete: bool  # no other sentence may come out
+
+
+@dataclass(frozen=True)
 class RuleSet:
-    text: str
+    text: str  # the same rules, in one file with no includes
     rules: tuple[OrderRule | FreeRule, ...]
+    rewrites: tuple[Rewrite, ...]
     keeps: tuple[Keep, ...]
     harmonies: tuple[Harmony, ...]
+    examples: tuple[Example, ...]
 
     def rule_for(self, node: Node) -> OrderRule | FreeRule | None:
-        """The first rule in the file that fits."""
-        for rule in self.rules:
-            if rule.applies_to(node) and (
-                isinstance(rule, FreeRule) or rule.order_of(node) is not None
-            ):
-                return rule
-        return None
+        """The first `order` or `free` rule in the file that fits."""
+        return next((rule for rule in self.rules if rule.fits(node)), None)
+
+
+def _is_among(node: Node, parents: tuple[Pattern, ...]) -> bool:
+    return any(parent.matches_parent(node) for parent in parents)

@@ -1,4 +1,4 @@
-"""Using a finished run's model on another treebank."""
+"""Using a finished run's model on other trees."""
 
 from __future__ import annotations
 
@@ -9,96 +9,126 @@ import numpy as np
 
 import fst
 from fst.arrays import Floats, log_of
-from fst.files import InputError, StrPath
+from fst.files import InputError, Paths, StrPath
 from grammars.treebanks.files import read_treebank
-from transfer.forests.corpus import Forests
-from transfer.learners.base import Learner, Sweep
-from transfer.learners.gibbs import mean_weights
-from transfer.learners.match import normalized, prior_log_weights
+from transfer.forests.parameters import Parameters
+from transfer.learners.base import Engine, Learner
+from transfer.learners.gibbs import FrozenGibbs, mean_weights
+from transfer.learners.match import Match, prior_log_weights, target_sample
+from transfer.lexicons.lexicon import Lexicon
 from transfer.rules.parser import load_rules
+from transfer.rules.statements import RuleSet
 from transfer.runs import folder, params
-from transfer.runs.job import Job, Progress, RunResult, no_progress
+from transfer.runs.chains import Progress, no_progress
+from transfer.runs.job import Job, RunResult
 from transfer.runs.settings import Settings, require_at_least
 from transfer.runs.target import choose_reading
 
 
 @dataclass(frozen=True)
 class StoredModel:
-    """The weights of a run folder, laid over some forests."""
+    path: Path
+    settings: Settings
+    rules: RuleSet
+    lexicon: Lexicon
+    lm: fst.Automaton
 
-    weights: Floats
-    log_weights: Floats  # as they are sampled from
-    automaton: fst.Automaton  # what the forests are intersected with
-    unlearned: int  # choices that the run never met
+    @classmethod
+    def load(cls, run: StrPath) -> StoredModel:
+        path = Path(run)
+        settings = folder.read_settings(path)
+        lexicon = Lexicon(folder.lexicon_files(path), settings.candidates)
+        return cls(
+            path, settings, load_rules(path / folder.RULES), lexicon, fst.load(path / folder.LM)
+        )
 
-
-def lay_over(forests: Forests, run: Path, settings: Settings, lm: fst.Automaton) -> StoredModel:
-    parameters = forests.parameters
-    weights = params.read_weights(run / folder.PARAMS, parameters)
-    missing = np.isnan(weights)
-    unlearned = len(np.unique(parameters.choice_of[missing]))
-    if settings.learner == "match":
-        weights[missing] = normalized(parameters, prior_log_weights(parameters))[missing]
-        allowed = lm.support(forests.grammar.terminals)
-        return StoredModel(weights, log_of(weights) / settings.temperature, allowed, unlearned)
-    weights[missing] = mean_weights(parameters, np.zeros(len(parameters)))[missing]
-    return StoredModel(weights, log_of(weights), lm, unlearned)
-
-
-class _Frozen(Learner):
-    def __init__(self, forests: Forests, model: StoredModel, seed: int, jobs: int | None) -> None:
-        super().__init__(forests, np.random.default_rng(seed), jobs)
-        self._model = model
-
-    def sweep(self) -> Sweep:
-        return self._draw(self._model.automaton, self._model.log_weights)
-
-    def weights(self) -> Floats:
-        return self._model.weights
+    def log_weights(self, parameters: Parameters, warnings: list[str]) -> Floats:
+        """The stored weights, or the prior's where the run never met a choice."""
+        weights = params.read_weights(self.path / folder.PARAMS, parameters)
+        missing = np.isnan(weights)
+        if unlearned := len(np.unique(parameters.choice_of[missing])):
+            warnings.append(
+                f"the run never met {unlearned} of the {len(parameters.choices)} choices "
+                "in these trees; those have their prior weights"
+            )
+        if self.settings.learner == "match":
+            prior = prior_log_weights(parameters)
+        else:
+            prior = log_of(mean_weights(parameters, np.zeros(len(parameters))))
+        return np.where(missing, prior, log_of(weights))
 
 
 def apply(
     run: StrPath,
-    source: StrPath,
+    source: Paths,
     *,
     out: StrPath,
     samples: int = 1,
     temperature: float | None = None,
     seed: int = 0,
+    encoding: str | None = None,
+    skip_bad: bool = False,
     jobs: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> RunResult:
     """Transfer the treebank `source` with the model in the run folder `run`, learning nothing.
 
-    Orders that the run never met get their prior weights, with a warning.
+    Choices that the run never met get their prior weights, with a warning.
     """
     require_at_least(jobs=(jobs, 1))
     progress = progress or no_progress
     progress("reading", 0, 1)
-    stored = Path(run)
-    if stored.resolve() == Path(out).resolve():
+    if Path(run).resolve() == Path(out).resolve():
         raise InputError("--out is the folder of the model itself; choose another", out)
-    settings = replace(folder.read_settings(stored), sweeps=0, samples=samples, seed=seed)
+    model = StoredModel.load(run)
+    skipped: list[InputError] = []
+    trees = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
+    is_match = model.settings.learner == "match"
+    # One sweep in blocks would not be a sample of the posterior, so Gibbs models get no budget.
+    settings = replace(
+        model.settings,
+        sweeps=0,
+        samples=samples,
+        chains=1,
+        seed=seed,
+        encoding=encoding,
+        skip_bad=skip_bad,
+        budget=model.settings.budget * is_match,
+    )
     if temperature is not None:
         settings = replace(settings, temperature=temperature)
-    trees, lm = read_treebank(source), fst.load(stored / folder.LM)
     warnings: list[str] = []
-    reading = choose_reading(trees, lm, settings.on, warnings, needed=settings.learner != "match")
-    inputs = folder.describe_inputs(
-        source=source,
-        lm=stored / folder.LM,
-        rules=stored / folder.RULES,
-        params=stored / folder.PARAMS,
+    reading = choose_reading(
+        trees, model.lm, settings.on, model.lexicon, warnings, needed=not is_match
     )
-    job = Job(Path(out), settings, inputs, lm, reading, warnings, progress)
-    folder.claim(job.out, job.record(), overwrite)
-    progress("building forests", 0, 1)
-    forests = Forests(trees, load_rules(stored / folder.RULES), reading)
-    model = lay_over(forests, stored, settings, lm)
-    if model.unlearned:
-        warnings.append(
-            f"the run never met {model.unlearned} of the {len(forests.parameters.choices)} choices "
-            "in these trees; those have their prior weights"
-        )
-    return job.complete(_Frozen(forests, model, seed, jobs))
+    stored = {"lm": folder.LM, "rules": folder.RULES, "params": folder.PARAMS}
+    inputs = folder.describe_inputs(
+        source=source, **{key: model.path / name for key, name in stored.items()}
+    )
+
+    def make_learner(engine: Engine) -> Learner:
+        log_weights = model.log_weights(engine.forests.parameters, warnings)
+        if not is_match:
+            return FrozenGibbs(engine, model.lm, log_weights)
+        if (sample := target_sample(model.lm)) is None:
+            raise InputError(
+                "its weights are not those of a probability model", model.path / folder.LM
+            )
+        return Match(engine, model.lm, sample, settings.order, settings.temperature, log_weights)
+
+    job = Job(
+        Path(out),
+        settings,
+        inputs,
+        trees,
+        skipped,
+        model.rules,
+        model.lexicon,
+        model.lm,
+        reading,
+        warnings,
+        jobs,
+        progress,
+    )
+    return job.complete(make_learner, overwrite=overwrite, resume=False)

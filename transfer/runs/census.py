@@ -11,6 +11,19 @@ from transfer.forests.corpus import Forests
 from transfer.runs.target import Reading
 
 LONG_TREE = 100
+# The counts that a summary mentions when they are not zero.
+REMARKS = {
+    "trees_skipped": "malformed trees left out; run.json lists them",
+    "non_projective_trees": "non-projective trees; the words on crossing arcs kept their places",
+    "nodes_past_window": "nodes wider than the window; their outer children kept their places",
+    "long_trees": f"trees of over {LONG_TREE} words",
+    "translated_words": "words found in the lexicon",
+    "words_past_candidates": "word types with more spellings than --candidates; the best were kept",
+    "unknown_words": "words that the language model does not know",
+    "multiword_tokens_split": "multiword tokens whose words were parted or changed",
+    "trees_in_blocks": "trees past the work budget, sampled in blocks",
+    "trees_without_derivation": "trees with no derivation, written unchanged",
+}
 
 
 def count_source(forests: Forests, reading: Reading, lm: Automaton) -> dict[str, int]:
@@ -18,14 +31,20 @@ def count_source(forests: Forests, reading: Reading, lm: Automaton) -> dict[str,
     return {
         "trees": len(sentences),
         "words": sum(map(len, sentences)),
-        "unknown_words": sum(not lm.knows(reading(t)) for words in sentences for t in words),
+        "unknown_words": sum(
+            not any(map(lm.knows, reading.options(t, forests.lexicon)))
+            for words in sentences
+            for t in words
+        ),
         "non_projective_trees": sum(
             any(node.lifted for node in tree.root.walk()) for tree in forests.trees
         ),
-        "nodes_past_window": forests.nodes_past_window,
+        "nodes_past_window": forests.tally.past_window,
+        "translated_words": forests.tally.translated_words,
+        "words_past_candidates": len(forests.lexicon.cut_short),
         "long_trees": sum(len(words) > LONG_TREE for words in sentences),
         "longest_tree": max(map(len, sentences)),
-        "nodes_with_a_rule": forests.rule_matches.total(),
+        "rule_matches": forests.tally.matches.total(),
         "forest_rules": len(forests.grammar.left),
     }
 

@@ -1,4 +1,4 @@
-"""What a run learned about word order, in words."""
+"""What a run learned, in words."""
 
 from __future__ import annotations
 
@@ -8,26 +8,30 @@ import numpy as np
 
 from fst.arrays import Floats
 from grammars.treebanks.tree import HEAD
-from transfer.forests.parameters import Choice, Parameters
-from transfer.rules.statements import FreeRule
+from transfer.forests.parameters import LEXICON, Choice, Parameters
+from transfer.rules.statements import FreeRule, Rewrite
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The commonest target order of one choice, such as `obj before VERB`."""
+    """One outcome of a choice, such as `obj before VERB`: the commonest, or a rewrite's use."""
 
     rule: str
     order: str
     share: float  # in the trees that were written
     source_share: float
-    cases: int  # in the source treebank
+    cases: int
 
     def __str__(self) -> str:
         return f"{self.order} {self.share:.2f}"
 
 
-def describe(choice: Choice, order: int) -> str:
-    names = choice.orders[order]
+def describe(choice: Choice, target: int) -> str:
+    names = choice.targets[target]
+    if choice.rule is LEXICON:
+        return f"{choice.sources[0][0]} becomes {names[0]}"
+    if isinstance(choice.rule, Rewrite):
+        return f"{choice.rule.name} {names[0]}"
     if not isinstance(choice.rule, FreeRule):
         return " ".join(names)
     parents = [parent.text for parent in choice.rule.parents if parent.names is not None]
@@ -37,16 +41,26 @@ def describe(choice: Choice, order: int) -> str:
     return f"{names[0]} before {head if names[1] == HEAD else names[1]}"
 
 
-def list_findings(parameters: Parameters, counts: Floats) -> list[Finding]:
-    """One for each choice that occurs; those that moved the most words come first."""
-    findings = []
+def reported_outcomes(parameters: Parameters, counts: Floats) -> list[tuple[Choice, int, Finding]]:
+    """For each choice that occurs; those that changed the most come first."""
+    found, is_kept = [], parameters.is_kept.astype(float)
     for choice in parameters.choices:
         table = choice.table(counts)
-        if cases := table.sum():
-            best = int(np.argmax(table.sum(axis=0)))
-            share, source_share = table[:, best].sum() / cases, table[best].sum() / cases
-            order = describe(choice, best)
-            findings.append(
-                Finding(choice.rule.name, order, float(share), float(source_share), round(cases))
+        if cases := float(table.sum()):
+            best = 1 if isinstance(choice.rule, Rewrite) else int(np.argmax(table.sum(axis=0)))
+            in_source = float(table.sum(axis=1) @ choice.table(is_kept)[:, best])
+            shares = float(table[:, best].sum()) / cases, in_source / cases
+            found.append(
+                (
+                    choice,
+                    best,
+                    Finding(choice.rule.name, describe(choice, best), *shares, round(cases)),
+                )
             )
-    return sorted(findings, key=lambda found: -abs(found.share - found.source_share) * found.cases)
+    return sorted(
+        found, key=lambda item: -abs(item[2].share - item[2].source_share) * item[2].cases
+    )
+
+
+def list_findings(parameters: Parameters, counts: Floats) -> list[Finding]:
+    return [finding for _, _, finding in reported_outcomes(parameters, counts)]

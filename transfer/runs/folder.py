@@ -1,4 +1,4 @@
-"""The files of a run folder."""
+"""The files of a run folder, and who may write there."""
 
 from __future__ import annotations
 
@@ -6,12 +6,23 @@ import hashlib
 import json
 import os
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from fst.files import InputError, StrPath, read_bytes, read_text, write_file
+from fst.files import (
+    STANDARD_INPUT,
+    InputError,
+    Paths,
+    StrPath,
+    expand_paths,
+    make_folder,
+    read_bytes,
+    read_text,
+    write_file,
+)
+from transfer.runs.chains import Checkpoint
 from transfer.runs.settings import Settings
 
 FORMAT = 1
@@ -20,27 +31,39 @@ PARAMS = "params.tsv"
 TRACE = "trace.tsv"
 LM = "lm.fst"
 RULES = "run.rules"
-_FILES = (RECORD, PARAMS, TRACE, LM, RULES, "treebank.conllu", "treebank.ptb")
+REPORT = "report.html"
+CHECKPOINT = "checkpoint.npz"
+_FILES = (RECORD, CHECKPOINT, PARAMS, TRACE, LM, RULES, REPORT, "treebank.conllu", "treebank.ptb")
 
 
 def describe_content(name: StrPath, content: bytes) -> dict[str, str]:
     return {"path": os.fspath(name), "sha256": hashlib.sha256(content).hexdigest()}
 
 
-def describe_inputs(**paths: StrPath | None) -> dict[str, dict[str, str]]:
-    return {
-        name: describe_content(Path(path).absolute(), read_bytes(path))
-        for name, path in paths.items()
-        if path is not None
-    }
+def describe_inputs(**inputs: Paths | None) -> dict[str, dict[str, str]]:
+    """Several files count as one input, with their paths joined as in $PATH."""
+    described = {}
+    for name, paths in inputs.items():
+        if paths is not None:
+            files = expand_paths(paths)
+            joined = os.pathsep.join(
+                str(path if str(path) == STANDARD_INPUT else path.absolute()) for path in files
+            )
+            described[name] = describe_content(joined, b"\n".join(map(read_bytes, files)))
+    return described
 
 
-def recorded_input(folder: Path, name: str) -> Path | None:
-    """The file that the run in this folder read under that name, if it is still as it was."""
-    given = read_record(folder)["inputs"].get(name) if (folder / RECORD).is_file() else None
-    if given and Path(given["path"]).is_file() and describe_inputs(it=given["path"])["it"] == given:
-        return Path(given["path"])
-    return None
+def recorded_input(folder: Path, name: str) -> list[str] | None:
+    """The files that the run in this folder read under that name, if they are still as they were."""
+    given = read_record(folder)["inputs"].get(name, {})
+    files: list[str] = given.get("path", "").split(os.pathsep)
+    is_intact = all(map(os.path.isfile, files)) and describe_inputs(it=files)["it"] == given
+    return files if is_intact else None
+
+
+def lexicon_files(folder: Path) -> list[Path]:
+    found = [path for suffix in ("tsv", "fst") for path in folder.glob(f"lexicon-[0-9]*.{suffix}")]
+    return sorted(found, key=lambda path: (len(path.stem), path.stem))
 
 
 def versions() -> dict[str, str]:
@@ -74,26 +97,43 @@ def read_settings(folder: Path) -> Settings:
         raise InputError(f"its settings are damaged: {error}", folder / RECORD) from None
 
 
-def claim(folder: Path, record: Mapping[str, Any], overwrite: bool) -> None:
-    """Make sure that the run can be written here and will replace nothing but itself."""
-    present = [folder / name for name in _FILES if (folder / name).exists()]
-    for given in record["inputs"].values():
-        if any(path.resolve() == Path(given["path"]).resolve() for path in present):
-            raise InputError(
-                "the run would write over this input; choose another --out", given["path"]
-            )
+def _run_files(folder: Path) -> list[Path]:
+    return [folder / name for name in _FILES if (folder / name).exists()] + lexicon_files(folder)
+
+
+def claim(
+    folder: Path, record: Mapping[str, Any], *, overwrite: bool, resume: bool
+) -> Checkpoint | dict[str, Any] | None:
+    """Make sure that the run can be written here and will replace nothing but itself.
+
+    With `resume`, returns its checkpoint, or its record if it has finished.
+    """
+    if overwrite and resume:
+        raise InputError("give --resume or --overwrite, not both")
+    present = _run_files(folder)
+    inputs = {
+        Path(path).resolve()
+        for given in record["inputs"].values()
+        for path in given["path"].split(os.pathsep)
+    }
+    for path in (path for path in present if path.resolve() in inputs):
+        raise InputError("the run would write over this input; choose another --out", path)
+    earlier: Checkpoint | dict[str, Any] | None = None
     if present and not overwrite:
-        if (folder / RECORD) not in present:
-            difference = f"{present[0].name}, but no record of a run"
+        if folder / CHECKPOINT in present:
+            earlier = Checkpoint.load(folder / CHECKPOINT)
+        elif folder / RECORD in present:
+            earlier = read_record(folder)
         else:
-            changed = _differences(read_record(folder), record)
-            difference = f"a run with another {', '.join(changed)}" if changed else ""
-        if difference:
-            raise InputError(f"it holds {difference}; choose another --out, or --overwrite", folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make this folder: {error.strerror}", folder) from error
+            cause = f"it holds {present[0].name}, but no record of a run"
+            raise InputError(f"{cause}; choose another --out, or --overwrite", folder)
+        if changed := _differences(
+            earlier if isinstance(earlier, dict) else earlier.record, record
+        ):
+            remedy = "undo that to resume, or " * resume + "choose another --out, or --overwrite"
+            raise InputError(f"it holds a run with another {', '.join(changed)}; {remedy}", folder)
+    make_folder(folder)
+    return earlier if resume else None
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
@@ -102,18 +142,31 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
         return {**record["settings"], **hashes}
 
     before, after = identity(old), identity(new)
-    return [name for name in {**before, **after} if before.get(name) != after.get(name)]
+    return [
+        f"{name} (it was {before[name]})" if name in old["settings"] else name
+        for name in {**before, **after}
+        if before.get(name) != after.get(name)
+    ]
+
+
+def require_same_forests(
+    folder: Path, old: Mapping[str, Any], new: Mapping[str, Any], warnings: list[str]
+) -> None:
+    """A checkpoint names forest rules by number."""
+    if old["forest_rules"] != new["forest_rules"]:
+        raise InputError(
+            "its checkpoint does not fit these forests; start again with --overwrite", folder
+        )
+    if old["versions"] != new["versions"]:
+        warnings.append("resumed under other library versions, so an unbroken run might differ")
 
 
 def write_run(folder: Path, files: Mapping[str, str | bytes], record: Mapping[str, Any]) -> None:
-    """The record goes last, so a folder that has one is whole."""
-    for name in _FILES:
-        if name not in files:
-            (folder / name).unlink(missing_ok=True)
+    """The record goes first and comes back last, so a folder that has one is whole."""
+    for path in [*_run_files(folder), *folder.glob(".*.partial")]:
+        if path.name != CHECKPOINT and path.name not in files:
+            path.unlink()
     for name, content in files.items():
         write_file(folder / name, content)
     write_file(folder / RECORD, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
-
-
-def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "".join("\t".join(map(str, row)) + "\n" for row in [header, *rows])
+    (folder / CHECKPOINT).unlink(missing_ok=True)

@@ -8,23 +8,25 @@ from pathlib import Path
 import numpy as np
 
 from fst.arrays import Floats
-from fst.files import InputError, read_text
-from transfer.forests.parameters import Parameters
+from fst.files import InputError, number_or_nan, read_text
+from transfer.forests.parameters import LEXICON, Parameters
 from transfer.runs.findings import describe
-from transfer.runs.folder import format_table
+from transfer.tables import format_table, parse_row
 
 _COLUMNS = ("rule", "source", "target", "weight", "count", "reading")
 
 
 def format_params(parameters: Parameters, weights: Floats, counts: Floats) -> str:
     rows = []
-    for choice in sorted(parameters.choices, key=lambda c: (c.rule.line, -c.table(counts).sum())):
+    for choice in sorted(
+        parameters.choices, key=lambda c: (c.rule is LEXICON, c.rule.name, -c.table(counts).sum())
+    ):
         weight, count = choice.table(weights).tolist(), choice.table(counts)
-        for target, target_order in enumerate(choice.orders):
+        for target, target_order in enumerate(choice.targets):
             reading = describe(choice, target)
             if count.any():
                 reading += f" {count[:, target].sum() / count.sum():.2f}"
-            for source, source_order in enumerate(choice.orders):
+            for source, source_order in enumerate(choice.sources):
                 orders = " ".join(source_order), " ".join(target_order)
                 figures = weight[source][target], f"{count[source, target]:.10g}"
                 rows.append((choice.rule.name, *orders, *figures, reading))
@@ -40,19 +42,12 @@ def read_weights(path: Path, parameters: Parameters) -> Floats:
     for number, line in enumerate(lines, 2):
         if not line.strip():
             continue
-        fields = line.split("\t")
-        try:
-            weight = float(fields[3])
-        except (IndexError, ValueError):
-            weight = math.nan
+        fields = parse_row(line)
+        weight = number_or_nan(fields[3]) if fields[3:] else math.nan
         if not 0 <= weight < math.inf:
             raise InputError("the fourth column must be a weight of 0 or more", path, number)
         stored[tuple(fields[:3])] = weight
-    return np.array(
-        [
-            stored.get((choice.rule.name, " ".join(source), " ".join(target)), math.nan)
-            for choice in parameters.choices
-            for source in choice.orders
-            for target in choice.orders
-        ]
+    names = (
+        (rule, " ".join(source), " ".join(target)) for rule, source, target in parameters.names
     )
+    return np.array([stored.get(name, math.nan) for name in names])

@@ -2,57 +2,70 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from fst.automaton import Automaton
-from fst.files import InputError, StrPath
+from fst.files import InputError, Paths, StrPath
 from fst.ngrams.trie import encode
 from grammars.treebanks.files import read_treebank
-from transfer.forests.corpus import Forests
-from transfer.learners.base import Learner
+from grammars.wcfg.blocked import DEFAULT_BUDGET
+from transfer.learners.base import Engine, Learner
 from transfer.learners.gibbs import Gibbs, GibbsFull
 from transfer.learners.match import Match
+from transfer.lexicons.lexicon import DEFAULT_CANDIDATES, Lexicon, LexiconSource
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
-from transfer.runs.job import Job, Progress, RunResult, no_progress
+from transfer.runs.chains import Progress, no_progress
+from transfer.runs.job import Job, RunResult
 from transfer.runs.settings import DEFAULT_SWEEPS, Settings, check_learner, require_at_least
 from transfer.runs.target import Target, choose_reading, load_target
 
 
 def run(
-    source: StrPath,
+    source: Paths,
     rules: StrPath,
     *,
     out: StrPath,
-    text: StrPath | None = None,
+    text: Paths | None = None,
     lm: StrPath | Automaton | None = None,
     order: int | None = None,
     on: str = "word",
+    lexicon: LexiconSource = None,
+    candidates: int = DEFAULT_CANDIDATES,
+    disable: Iterable[str] = (),
     learner: str | None = None,
     smoothing: str = "kneser-ney",
     pseudocount: float = 1.0,
     symbols: StrPath | None = None,
     label_zero: str | None = None,
+    encoding: str | None = None,
+    skip_bad: bool = False,
     sweeps: int | None = None,
     samples: int = 1,
+    chains: int = 1,
     temperature: float = 0.5,
+    budget: int = DEFAULT_BUDGET,
     seed: int = 0,
     jobs: int | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> RunResult:
     """Transfer the treebank `source` to the language of `text` or `lm`, into the folder `out`.
 
-    The arguments are those of `tbt run`. `progress` is called with a stage's name, its finished
-    steps and its total. Raises `fst.InputError` for bad input, before any file is replaced.
+    The arguments are those of `tbt run`; `lm` may also be an `fst.Automaton`, and `lexicon` a
+    `pynini.Fst` or a list. `progress` is called with a stage's name, its finished steps and its
+    total. Raises `fst.InputError` for bad input, before any file is replaced.
     """
     check_learner(learner)
-    require_at_least(jobs=(jobs, 1))
+    require_at_least(jobs=(jobs, 1), candidates=(candidates, 1))
     progress = progress or no_progress
     progress("reading", 0, 1)
-    rule_set, trees = load_rules(rules), read_treebank(source)
+    skipped: list[InputError] = []
+    rule_set, words = load_rules(rules, disable, encoding), Lexicon(lexicon, candidates, encoding)
+    trees = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
     target = load_target(
         text,
         lm,
@@ -62,8 +75,10 @@ def run(
         pseudocount=pseudocount,
         symbols=symbols,
         label_zero=label_zero,
+        encoding=encoding,
     )
-    warnings = list(target.lm.notes)
+    warnings = [*target.notes, *words.notes]
+    reading = choose_reading(trees, target.lm, on, words, warnings)
     learner = learner or _best_learner(target, warnings)
     settings = Settings(
         order=target.order,
@@ -71,22 +86,45 @@ def run(
         learner=learner,
         smoothing=smoothing,
         pseudocount=pseudocount,
+        candidates=candidates,
         sweeps=DEFAULT_SWEEPS[learner] if sweeps is None else sweeps,
         samples=samples,
+        chains=chains,
         temperature=temperature,
+        budget=budget,
         seed=seed,
+        encoding=encoding,
+        skip_bad=skip_bad,
     )
-    reading = choose_reading(trees, target.lm, on, warnings)
+    if learner == "match" and target.sample is None:
+        raise InputError("match needs weights that are close to probabilities; use --learner gibbs")
+    if learner == "gibbs-full" and target.sentences is None:
+        raise InputError("gibbs-full takes its prior from the text's counts; give --text, not --lm")
     inputs = folder.describe_inputs(source=source, text=text)
     if lm is not None:
         # The automaton as it was read, so that its symbol table and label 0 count too.
         name = "an Automaton" if isinstance(lm, Automaton) else Path(lm).absolute()
         inputs["lm"] = folder.describe_content(name, target.lm.to_pynini().write_to_string())
     inputs["rules"] = folder.describe_content(rules, rule_set.text.encode())
-    job = Job(Path(out), settings, inputs, target.lm, reading, warnings, progress)
-    folder.claim(job.out, job.record(), overwrite)
-    progress("building forests", 0, 1)
-    return job.complete(_make_learner(Forests(trees, rule_set, reading), target, settings, jobs))
+    for number, part in enumerate(words.parts, 1):
+        inputs[f"lexicon-{number}"] = folder.describe_content(part.name, part.content)
+    job = Job(
+        Path(out),
+        settings,
+        inputs,
+        trees,
+        skipped,
+        rule_set,
+        words,
+        target.lm,
+        reading,
+        warnings,
+        jobs,
+        progress,
+    )
+    return job.complete(
+        partial(_make_learner, target, settings), overwrite=overwrite, resume=resume
+    )
 
 
 def _best_learner(target: Target, warnings: list[str]) -> str:
@@ -96,21 +134,11 @@ def _best_learner(target: Target, warnings: list[str]) -> str:
     return "gibbs"
 
 
-def _make_learner(
-    forests: Forests, target: Target, settings: Settings, jobs: int | None
-) -> Learner:
-    rng = np.random.default_rng(settings.seed)
+def _make_learner(target: Target, settings: Settings, engine: Engine) -> Learner:
     if settings.learner == "match":
-        if target.sample is None:
-            raise InputError(
-                "match needs weights that are close to probabilities; use --learner gibbs"
-            )
-        return Match(
-            forests, target.lm, target.sample, settings.order, settings.temperature, rng, jobs
-        )
+        assert target.sample is not None
+        return Match(engine, target.lm, target.sample, settings.order, settings.temperature)
     if settings.learner == "gibbs":
-        return Gibbs(forests, target.lm, rng, jobs)
-    if target.sentences is None:
-        raise InputError("gibbs-full takes its prior from the text's counts; give --text, not --lm")
-    vocabulary, stream = encode(target.sentences)
-    return GibbsFull(forests, vocabulary, stream, settings.order, settings.pseudocount, rng, jobs)
+        return Gibbs(engine, target.lm)
+    assert target.sentences is not None
+    return GibbsFull(engine, *encode(target.sentences), settings.order, settings.pseudocount)

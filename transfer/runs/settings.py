@@ -23,16 +23,22 @@ class Settings:
     learner: str
     smoothing: str
     pseudocount: float
+    candidates: int
     sweeps: int
     samples: int
+    chains: int
     temperature: float
+    budget: int
     seed: int
+    encoding: str | None
+    skip_bad: bool
 
     def __post_init__(self) -> None:
         check_settings(self.order, self.smoothing, self.pseudocount)
         check_layer(self.on)
         check_learner(self.learner)
         require_at_least(sweeps=(self.sweeps, 0), samples=(self.samples, 1), seed=(self.seed, 0))
+        require_at_least(chains=(self.chains, 1), budget=(self.budget, 0))
         if not 0.01 <= self.temperature < math.inf:
             raise InputError(f"--temperature must be 0.01 or more, not {self.temperature}")
 

@@ -1,0 +1,119 @@
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import fst
+import transfer
+from tests.helpers import DEMO
+from transfer.runs import chains
+from transfer.runs.settings import LEARNERS
+
+SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
+# Two chains, two samples and a small budget put all kinds of state in the checkpoint.
+SETTINGS = {"text": str(TEXT), "order": 2, "sweeps": 2, "samples": 2, "chains": 2, "budget": 120}
+# Each file that is written is a moment: eight checkpoints, then the run's own files.
+KILLER = """
+import os, signal, sys, transfer
+from transfer.runs import chains, job
+import matplotlib.figure
+chains._PATIENCE, write = 0, os.fsync
+transfer.run({source!r}, "ud", out=sys.argv[1] + "/whole", jobs=1, **{settings!r})
+for moment in range(1, 16):
+    if os.fork() == 0:
+        calls = iter(range(moment, 0, -1))
+        os.fsync = lambda file: os.kill(os.getpid(), signal.SIGKILL) if next(calls) == 1 else write(file)
+        transfer.run({source!r}, "ud", out=f"{{sys.argv[1]}}/{{moment}}", jobs=1, **{settings!r})
+        os._exit(0)
+    assert os.wait()[1] == signal.SIGKILL
+"""
+
+
+def run(out, **changes):
+    return transfer.run(SOURCE, "ud", out=out, **SETTINGS | changes)
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_a_killed_run_resumes_to_the_same_files(learner, tmp_path):
+    script = KILLER.format(source=str(SOURCE), settings=SETTINGS | {"learner": learner})
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+    for moment in range(1, 16):
+        assert not (tmp_path / str(moment) / "run.json").exists()
+        run(tmp_path / str(moment), learner=learner, resume=True, jobs=2)
+        assert files(tmp_path / str(moment)) == files(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize("failing_write", [4, 11])
+def test_a_full_disk_stops_the_run_and_loses_nothing(learner, failing_write, tmp_path, monkeypatch):
+    calls = iter(range(failing_write, 0, -1))
+
+    def fsync(file):
+        if next(calls) == 1:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patched:
+        patched.setattr(chains, "_PATIENCE", 0)
+        patched.setattr(os, "fsync", fsync)
+        with pytest.raises(fst.InputError, match="No space left"):
+            run(tmp_path / "a", learner=learner)
+    stages = []
+    run(tmp_path / "a", learner=learner, resume=True, progress=lambda *step: stages.append(step))
+    run(tmp_path / "b", learner=learner)
+    assert files(tmp_path / "a") == files(tmp_path / "b")
+    assert ("sweeping", 2, 8) not in stages
+
+
+def test_control_c_says_how_to_go_on(tmp_path):
+    command = [sys.executable, "-m", "transfer", "run", SOURCE, "--rules", "ud", "--text", TEXT]
+    command += ["--learner", "gibbs", "--sweeps", "1000", "--out"]
+    with subprocess.Popen([*command, tmp_path / "a"], stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith("sweeping 251"))
+        process.send_signal(signal.SIGINT)
+        assert "--resume" in process.stderr.read()
+    assert process.returncode == 130
+    for name, resume in [("a", True), ("b", False)]:
+        transfer.run(
+            SOURCE,
+            "ud",
+            text=TEXT,
+            learner="gibbs",
+            sweeps=1000,
+            out=tmp_path / name,
+            resume=resume,
+        )
+    assert files(tmp_path / "a") == files(tmp_path / "b")
+
+
+def interrupt(stage, done, total):
+    if (stage, done) == ("sweeping", 3):
+        raise KeyboardInterrupt
+
+
+def test_resuming_with_changes_is_refused_by_name(tmp_path):
+    text = shutil.copy(TEXT, tmp_path / "text")
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path / "out", text=text, learner="gibbs", progress=interrupt)
+    with pytest.raises(fst.InputError, match=r"another seed \(it was 0\)"):
+        run(tmp_path / "out", text=text, learner="gibbs", seed=1, resume=True)
+    text.write_text(text.read_text() + "the owl\n")
+    for resume in (True, False):
+        with pytest.raises(fst.InputError, match="another text"):
+            run(tmp_path / "out", text=text, learner="gibbs", resume=resume)
+
+
+def test_resuming_a_finished_run_computes_nothing(tmp_path):
+    first = run(tmp_path, learner="gibbs")
+    again = run(tmp_path, learner="gibbs", resume=True, progress=interrupt)
+    assert (again.learned, list(map(str, again.trees[:5]))) == (
+        first.learned,
+        list(map(str, first.trees[:5])),
+    )

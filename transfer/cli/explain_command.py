@@ -1,0 +1,121 @@
+"""`tbt explain`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from transfer.cli import options
+from transfer.cli.terminal import print_json, print_table, progress_bar, reporting_errors, warn
+
+
+def explain(
+    source: options.Sources,
+    rules: Annotated[str | None, Option(metavar="FILE|PACK", help="A rule file or a pack.")] = None,
+    text: options.Texts = None,
+    lm: options.Lm = None,
+    run: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Use this finished run's model, in place of the prior."),
+    ] = None,
+    tree: Annotated[int, Option(metavar="I", min=1, help="Which tree, counting from 1.")] = 1,
+    best: Annotated[int, Option(metavar="K", min=0, help="How many target trees to show.")] = 5,
+    dot: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Write forest.dot and intersection.dot for Graphviz."),
+    ] = None,
+    order: options.Order = None,
+    on: options.On = "word",
+    lexicon: options.Lexicon = None,
+    candidates: options.Candidates = 8,
+    disable: options.Disable = None,
+    smoothing: options.Smoothing = "kneser-ney",
+    pseudocount: options.Pseudocount = 1.0,
+    symbols: options.Symbols = None,
+    label_zero: options.LabelZero = None,
+    encoding: options.Encoding = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show one tree's rules, and its best target trees with their scores."""
+    from fst import InputError
+    from grammars import read_treebank
+    from transfer.lexicons.lexicon import Lexicon
+    from transfer.rules.parser import load_rules
+    from transfer.runs.applying import StoredModel
+    from transfer.runs.target import load_target
+    from transfer.workbench import explaining
+
+    warnings: list[str] = []
+    with reporting_errors(), progress_bar():
+        trees = read_treebank(source, encoding=encoding)
+        if tree > len(trees):
+            raise InputError(
+                f"it has {len(trees):,} trees, so --tree cannot be {tree}", trees[0].path
+            )
+        if run is not None:
+            if rules or text or lm or lexicon or disable:
+                warnings.append(
+                    "--run brings its own rules, lexicon and language model; those are used"
+                )
+            question = explaining.under_run(trees[tree - 1], StoredModel.load(run), warnings)
+        elif rules is None:
+            raise InputError("give --rules with --text or --lm; or --run")
+        else:
+            target = load_target(
+                text,
+                lm,
+                on=on,
+                order=order,
+                smoothing=smoothing,
+                pseudocount=pseudocount,
+                symbols=symbols,
+                label_zero=label_zero,
+                encoding=encoding,
+            )
+            words = Lexicon(lexicon, candidates, encoding)
+            warnings += [*target.notes, *words.notes]
+            rule_set = load_rules(rules, disable or (), encoding)
+            question = explaining.under_prior(
+                trees, tree - 1, rule_set, words, target.lm, on, warnings
+            )
+        found = explaining.explain(question, best, dot)
+    warn(warnings)
+    if as_json:
+        print_json(found)
+    else:
+        _print_explanation(found, tree)
+        if dot:
+            print(f"\nWrote {dot / 'forest.dot'} and {dot / 'intersection.dot'}")
+
+
+def _print_explanation(found: dict[str, Any], number: int) -> None:
+    print(f"Tree {number} ({found['place']}): {found['source']}\n")
+    if found["matches"]:
+        print_table(
+            ["rule", "node", "words"], (list(match.values()) for match in found["matches"]), 3
+        )
+    else:
+        print("No rule matches.")
+    if found["translated_words"]:
+        print(f"  The lexicon has {found['translated_words']} of the words.")
+    count = found["target_trees"]
+    print(
+        f"\nTarget trees: {f'{count:,}' if count < 10**30 else f'about 10^{math.log10(count):.1f}'}.",
+        end=" ",
+    )
+    if found["log_total"] is None:
+        print("The language model allows none of them.")
+        return
+    score = (
+        "log LM + log transfer"
+        if found["lm_counts"]
+        else "log transfer, as match draws without the LM"
+    )
+    print(f"The posterior is in proportion to exp({score}).")
+    for tree in found["best"]:
+        print(f"\n  {tree['posterior']:.4f}  {tree['words']}")
+        changes = "; ".join(tree["changes"]) or "no change"
+        print(f"          LM {tree['log_lm']:.2f}, transfer {tree['log_transfer']:.2f}: {changes}")

@@ -1,0 +1,133 @@
+"""`tbt rules`: checking and testing a rule file, and measuring its coverage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from transfer.cli import options
+from transfer.cli.terminal import print_json, print_table, reporting_errors, warn
+
+if TYPE_CHECKING:
+    from transfer.forests.corpus import Forests
+    from transfer.rules.statements import RuleSet
+
+app = Typer(no_args_is_help=True, help="Check and test a rule file, and measure its coverage.")
+
+Rules = Annotated[str, Argument(metavar="RULES", help="A rule file, or a pack.")]
+
+
+def _forests(
+    rules: RuleSet, source: list[Path], lexicon: Iterable[Path] | None, encoding: str | None
+) -> Forests:
+    from grammars import read_treebank
+    from transfer.forests.corpus import Forests
+    from transfer.lexicons.lexicon import Lexicon
+
+    words = Lexicon(lexicon, encoding=encoding)
+    warn(words.notes)
+    return Forests(read_treebank(source, encoding=encoding), rules, lambda token: token.word, words)
+
+
+@app.command(no_args_is_help=True)
+def check(
+    rules: Rules,
+    source: Annotated[
+        list[Path] | None,
+        Argument(metavar="[SOURCE]...", help="A treebank to check the labels against."),
+    ] = None,
+    disable: options.Disable = None,
+    encoding: options.Encoding = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find errors, shadowed rules, and labels that the treebank lacks."""
+    from transfer.rules.parser import load_rules
+    from transfer.workbench import checking
+
+    with reporting_errors():
+        rule_set = load_rules(rules, disable or (), encoding)
+        warnings = checking.check(
+            rule_set, _forests(rule_set, source, None, encoding) if source else None
+        )
+    warn(warnings)
+    count = len(rule_set.rules) + len(rule_set.rewrites)
+    if as_json:
+        print_json({"rules": count, "warnings": warnings})
+    else:
+        print(f"{count} rule(s), no errors, {len(warnings)} warning(s).")
+
+
+@app.command(no_args_is_help=True)
+def test(
+    rules: Rules,
+    lexicon: options.Lexicon = None,
+    disable: options.Disable = None,
+    encoding: options.Encoding = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run the file's `example` lines. The exit code is 1 if one fails."""
+    from transfer.lexicons.lexicon import Lexicon
+    from transfer.rules.parser import load_rules
+    from transfer.workbench.examples import failures
+
+    with reporting_errors():
+        rule_set, words = (
+            load_rules(rules, disable or (), encoding),
+            Lexicon(lexicon, encoding=encoding),
+        )
+        outcomes = {
+            str(example.place): failures(example, rule_set, words) for example in rule_set.examples
+        }
+    warn([*words.notes, *([] if outcomes else ["the file has no `example` lines"])])
+    failed = {place: faults for place, faults in outcomes.items() if faults}
+    if as_json:
+        print_json({"examples": len(outcomes), "failed": failed})
+    else:
+        for place, faults in failed.items():
+            print(*(f"{place}: {fault}" for fault in faults), sep="\n")
+        print(f"{len(outcomes) - len(failed)} of {len(outcomes)} examples hold.")
+    if failed:
+        raise Exit(1)
+
+
+@app.command(no_args_is_help=True)
+def coverage(
+    rules: Rules,
+    source: options.Sources,
+    top: Annotated[
+        int, Option(metavar="N", min=0, help="How many uncovered configurations to show.")
+    ] = 10,
+    lexicon: options.Lexicon = None,
+    disable: options.Disable = None,
+    encoding: options.Encoding = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Count each rule's matches, what no rule covers, and the forests' sizes."""
+    from transfer.rules.parser import load_rules
+    from transfer.workbench.coverage import forest_sizes, tabulate
+
+    with reporting_errors():
+        forests = _forests(load_rules(rules, disable or (), encoding), source, lexicon, encoding)
+        found = tabulate(forests, top) | forest_sizes(forests)
+    if as_json:
+        print_json(found)
+        return
+    print_table(
+        ["rule", "nodes"], ([name, f"{count:,}"] for name, count in found["matches"].items())
+    )
+    print(f"\n{found['uncovered_nodes']:,} nodes with several children have no rule.")
+    if found["uncovered"]:
+        rows = ([row["configuration"], f"{row['nodes']:,}"] for row in found["uncovered"])
+        print_table(["commonest", "nodes"], rows)
+    if lexicon:
+        print(f"\nThe lexicon has {found['translated_words']:,} of the words.")
+    print(
+        f"\n{found['trees']:,} trees give {found['forest_rules']:,} forest rules; "
+        f"{found['trees_with_no_choice']:,} have no choice, and {found['nodes_past_window']:,} nodes "
+        f"are wider than the window.\nThe median tree has 10^{found['median_log10_target_trees']:.1f} "
+        f"target trees, and tree {found['largest_tree']} the most, "
+        f"10^{found['largest_log10_target_trees']:.1f}."
+    )

@@ -1,0 +1,96 @@
+"""`tbt sweep`."""
+
+from __future__ import annotations
+
+import re
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import transfer
+from transfer.cli import options
+from transfer.cli.terminal import print_json, print_table, progress_bar, reporting_errors
+
+_Values = Annotated[str | None, Option(metavar="A,B", help="Values to compare.")]
+_Numbers = Annotated[str | None, Option(metavar="1-5|1,3", help="Values to compare.")]
+
+
+def sweep(
+    experiment: Annotated[
+        Path,
+        Argument(
+            metavar="EXPERIMENT.toml|SOURCE", help="An experiment file, or a source treebank."
+        ),
+    ],
+    out: options.Out,
+    rules: Annotated[str | None, Option(metavar="FILE|PACK", help="A rule file or a pack.")] = None,
+    text: Annotated[Path | None, Option(metavar="FILE", help=options.TEXT_HELP)] = None,
+    gold: Annotated[
+        Path | None, Option(metavar="FILE", help="Gold trees to score against.")
+    ] = None,
+    on: _Values = None,
+    order: _Numbers = None,
+    learner: _Values = None,
+    smoothing: _Values = None,
+    seed: _Numbers = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Cores; on a cluster, threads for each cell.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    encoding: options.Encoding = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compare settings: run a grid, and write a table and a report."""
+    from transfer.experiments.results import format_figures
+
+    with (
+        reporting_errors("; the same command goes on from the finished cells"),
+        progress_bar() as progress,
+    ):
+        given: dict[str, Any] = {"rules": rules, "text": text, "gold": gold, "encoding": encoding}
+        given |= {
+            name: v and v.split(",")
+            for name, v in {"on": on, "learner": learner, "smoothing": smoothing}.items()
+        }
+        given |= {
+            name: v and _numbers(name, v) for name, v in {"order": order, "seed": seed}.items()
+        }
+        result = transfer.sweep(
+            experiment if experiment.suffix == ".toml" else {"source": experiment},
+            out=out,
+            overrides={name: value for name, value in given.items() if value},
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    if as_json:
+        print_json(asdict(result))
+    else:
+        titles, figures = format_figures(result.table)
+        rows = (
+            [*(str(row[key]) for key in result.axes), *texts]
+            for row, texts in zip(result.table, figures, strict=True)
+        )
+        print_table([*result.axes, *titles], rows, len(result.axes))
+        print(
+            f"\n{result.computed} cells computed, {result.reused} reused, {len(result.failures)} failed."
+        )
+        print(f"Wrote {out / 'results.tsv'} and {out / 'report.html'}")
+    for failure in result.failures:
+        print(f"failed: {failure}", file=sys.stderr)
+    if result.failures:
+        raise Exit(1)
+
+
+def _numbers(name: str, text: str) -> list[int]:
+    from fst.files import InputError
+
+    spans = [re.fullmatch(r"(\d{1,9})(?:-(\d{1,4}))?", part.strip()) for part in text.split(",")]
+    if not all(spans):
+        raise InputError(f"--{name} takes numbers such as 2,3 or 1-5, not {text!r}")
+    return [n for span in spans if span for n in range(int(span[1]), int(span[2] or span[1]) + 1)]

@@ -1,0 +1,1 @@
+"""Grids of runs: their files, their cells, and the table that sums them up."""

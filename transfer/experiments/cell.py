@@ -1,0 +1,91 @@
+"""The process that computes one cell: a run, and its figures."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import fst
+import transfer
+from fst.perplexity import measure
+from grammars.treebanks.sentences import read_sentences
+from transfer.experiments.grid import FILES, NO_TRANSFER
+from transfer.runs import folder
+
+FIGURES = "figures.json"
+
+
+def _compute(settings: dict[str, Any], out: Path, jobs: int) -> dict[str, Any]:
+    gold, heldout = settings.pop("gold", None), settings.pop("heldout", None)
+    scoring = {name: settings.pop(name) for name in ("parser", "words") if name in settings}
+    reading: dict[str, Any] = {
+        name: settings[name] for name in ("encoding", "skip_bad") if name in settings
+    }
+    figures: dict[str, Any] = {}
+    treebank = settings["source"]
+    if settings.get("learner") != NO_TRANSFER:
+        started = time.perf_counter()
+        result = transfer.run(**settings, out=out, jobs=jobs)
+        figures = {
+            "seconds": round(time.perf_counter() - started, 2),
+            "perplexity": _perplexity(
+                out, settings.get("text"), heldout or gold, settings.get("encoding")
+            ),
+            "log_likelihood": result.log_likelihood,
+            "forest_rules": result.counts["forest_rules"],
+            "trees_in_blocks": result.counts["trees_in_blocks"],
+        }
+        treebank = result.treebank
+    if gold is not None:
+        scores = transfer.evaluate(treebank, gold, source=False, jobs=jobs, **scoring, **reading)
+        figures["agreement"] = scores["word_order"]["agreement"]["treebank"]
+        if scores["parser"]:
+            figures |= {
+                name: found["score"] for name, found in scores["parser"]["treebank"].items()
+            }
+    return figures
+
+
+def _perplexity(
+    run: Path, text: Path | None, heldout: Path | None, encoding: str | None
+) -> float | None:
+    """With no held-out text, each tenth sentence is scored by a model of the other nine."""
+    settings = folder.read_settings(run)
+    if heldout is not None:
+        return measure(
+            fst.load(run / folder.LM), read_sentences(heldout, settings.on, encoding=encoding)
+        )["perplexity"]
+    sentences = [] if text is None else read_sentences(text, settings.on, encoding=encoding)
+    if len(sentences) < 10:
+        return None
+    training = [sentence for number, sentence in enumerate(sentences, 1) if number % 10]
+    model = fst.ngram(
+        training, settings.order, smoothing=settings.smoothing, pseudocount=settings.pseudocount
+    )
+    return measure(model, sentences[9::10])["perplexity"]
+
+
+def main() -> None:
+    task = json.load(sys.stdin)
+
+    def located(name: Any) -> Any:
+        return list(map(located, name)) if isinstance(name, list) else Path(task["inputs"], name)
+
+    settings = {
+        key: located(value) if key in FILES else value for key, value in task["settings"].items()
+    }
+    out = Path(task["out"])
+    out.mkdir()
+    try:
+        figures = _compute(settings, out, task["jobs"])
+    except fst.InputError as error:
+        print(error, file=sys.stderr)
+        raise SystemExit(2) from None
+    (out / FIGURES).write_text(json.dumps({"format": 1, "figures": figures}, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()

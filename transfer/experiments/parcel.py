@@ -1,0 +1,118 @@
+"""A cell packed with the content of its files, so that any machine can compute it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import fst
+from fst.files import expand_paths, read_bytes
+from transfer.experiments.grid import FILES, NO_TRANSFER, Grid
+from transfer.rules.parser import load_rules
+from transfer.runs import folder
+
+_BASELINE_SETTINGS = ("source", "gold", "learner", "parser", "words", "encoding", "skip_bad")
+
+
+@dataclass(frozen=True)
+class Parcel:
+    settings: dict[str, Any]  # file names are keys of `files`
+    files: dict[str, bytes]
+    origins: dict[str, str]  # where each file came from
+
+    def key(self) -> str:
+        """The same for the same settings and content, wherever the files lie."""
+
+        def by_content(value: Any) -> Any:
+            return (
+                list(map(by_content, value))
+                if isinstance(value, list)
+                else hashlib.sha256(self.files[value]).hexdigest()
+            )
+
+        identity = {
+            key: by_content(value) if key in FILES else value
+            for key, value in self.settings.items()
+        }
+        identity["version"] = folder.versions()["treebank-transfer"]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Packer:
+    """Reads each file once, however many cells use it."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._contents: dict[tuple[object, ...], bytes] = {}
+
+    def pack(self, cell: dict[str, Any]) -> Parcel:
+        settings = {
+            key: self._grid.resolve(key, value) for key, value in cell.items() if key != "target"
+        }
+        if settings.get("learner") == NO_TRANSFER:
+            settings = {key: value for key, value in settings.items() if key in _BASELINE_SETTINGS}
+        reading = {key: settings.pop(key, None) for key in ("symbols", "label_zero")}
+        reading["encoding"] = settings.get("encoding")
+        parcel = Parcel(settings, {}, {})
+
+        def enclose(key: str, path: Any) -> Any:
+            if isinstance(path, list):
+                return [enclose(key, item) for item in (expand_paths(path) if path else ())]
+            if key != "rules" and Path(path).is_dir():
+                return enclose(key, expand_paths(path))
+            name = f"{len(parcel.files)}/{Path(path).name}"
+            parcel.files[name] = self._content(key, path, reading)
+            parcel.origins[name] = path if isinstance(path, str) else str(path.absolute())
+            return name
+
+        settings |= {key: enclose(key, settings[key]) for key in FILES if key in settings}
+        return parcel
+
+    def _content(self, key: str, path: Any, reading: dict[str, Any]) -> bytes:
+        """Rules get their includes written in, and a model its symbol table."""
+        if (known := (key, path, *reading.values())) not in self._contents:
+            if key == "rules":
+                self._contents[known] = load_rules(path, encoding=reading["encoding"]).text.encode()
+            elif key == "lm":
+                self._contents[known] = fst.load(path, **reading).to_pynini().write_to_string()
+            else:
+                self._contents[known] = read_bytes(path)
+        return self._contents[known]
+
+
+def compute(parcel: Parcel, jobs: int) -> dict[str, bytes]:
+    """The files of the cell's folder. It runs in a process of its own, so a crash harms no other."""
+    with tempfile.TemporaryDirectory() as scratch:
+        inputs, out = Path(scratch, "in"), Path(scratch, "out")
+        for name, content in parcel.files.items():
+            (inputs / name).parent.mkdir(parents=True)
+            (inputs / name).write_bytes(content)
+        task = {"settings": parcel.settings, "inputs": str(inputs), "out": str(out), "jobs": jobs}
+        worker = subprocess.run(
+            [sys.executable, "-m", "transfer.experiments.cell"],
+            input=json.dumps(task).encode(),
+            capture_output=True,
+        )
+
+        def with_origins(text: bytes) -> bytes:
+            for name, origin in parcel.origins.items():
+                text = text.replace(str(inputs / name).encode(), origin.encode())
+            return text
+
+        if worker.returncode:
+            message = with_origins(worker.stderr).decode(errors="replace").strip()
+            if worker.returncode != 2:
+                message = f"stopped with code {worker.returncode}: {message.rpartition(chr(10))[2]}"
+            raise fst.InputError(message)
+        return {
+            path.name: with_origins(path.read_bytes())
+            if path.suffix in (".json", ".html")
+            else path.read_bytes()
+            for path in out.iterdir()
+        }

@@ -1,0 +1,172 @@
+"""Summing a grid's cells up as tables, plots and a report."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fst.files import write_file
+from transfer.experiments.grid import Grid
+from transfer.report.page import Panel, Series, plot, render
+from transfer.tables import format_table
+
+# Each figure's title and number format.
+FIGURES = {
+    "uas": ("UAS", ".1f"),
+    "las": ("LAS", ".1f"),
+    "agreement": ("Order agreement", ".3f"),
+    "perplexity": ("Held-out perplexity", ".2f"),
+    "log_likelihood": ("Log marginal likelihood", ",.0f"),
+    "seconds": ("Seconds", ".1f"),
+    "forest_rules": ("Forest rules", ",.0f"),
+    "trees_in_blocks": ("Trees in blocks", ",.0f"),
+}
+_PLOTTED = list(FIGURES)[:6]
+Row = dict[str, Any]
+
+
+@dataclass
+class Cell:
+    settings: Row
+    key: str | None = None
+    figures: Row = field(default_factory=dict)
+    error: str | None = None
+
+    def label(self, axes: Sequence[str]) -> str:
+        return (
+            ", ".join(
+                f"{key} {shown(self.settings[key])}"
+                for key in [*axes, "seed"]
+                if key in self.settings
+            )
+            or "the cell"
+        )
+
+
+def shown(value: Any) -> Any:
+    return (" + ".join(value) or "none") if isinstance(value, list) else value
+
+
+def _grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return groups
+
+
+def _mean_and_spread(values: Iterable[float | None]) -> tuple[float | None, float | None]:
+    known = [value for value in values if value is not None]
+    return statistics.fmean(known) if known else None, statistics.stdev(known) if len(
+        known
+    ) > 1 else None
+
+
+def cell_rows(cells: Sequence[Cell], axes: Sequence[str]) -> list[Row]:
+    return [
+        {key: shown(cell.settings.get(key)) for key in axes}
+        | {"seed": cell.settings.get("seed", 0)}
+        | {name: cell.figures.get(name) for name in FIGURES}
+        | {"folder": None if cell.error else f"cells/{cell.key}", "error": cell.error}
+        for cell in cells
+    ]
+
+
+def summarise(rows: Sequence[Row], axes: Sequence[str]) -> list[Row]:
+    """One row for each setting of the axes, with each figure's mean and spread over seeds."""
+    table = []
+    for values, group in _grouped(rows, axes).items():
+        failed = sum(row["error"] is not None for row in group)
+        summary: Row = dict(zip(axes, values, strict=True)) | {
+            "seeds": len(group) - failed,
+            "failed": failed,
+        }
+        for name in FIGURES:
+            summary[name], summary[f"{name}_sd"] = _mean_and_spread(row[name] for row in group)
+        table.append(summary)
+    return table
+
+
+def format_figures(table: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
+    """The titles of the figures that some row has, and each row's as text."""
+    names = [name for name in FIGURES if any(row[name] for row in table)]
+
+    def text(row: Row, name: str) -> str:
+        mean, spread, form = row[name], row[f"{name}_sd"], FIGURES[name][1]
+        return "-" if mean is None else f"{mean:{form}}" + (f" ± {spread:{form}}" if spread else "")
+
+    return [FIGURES[name][0] for name in names], [
+        [text(row, name) for name in names] for row in table
+    ]
+
+
+def _panels(rows: Sequence[Row], axes: Sequence[str]) -> list[Panel]:
+    """Each figure against the order, or else the last axis, with targets averaged."""
+    across = "order" if "order" in axes else axes[-1]
+    lines = [key for key in axes if key not in (across, "target")]
+    panels = []
+    for name in _PLOTTED:
+        series = {}
+        for line, members in _grouped(
+            (row for row in rows if row[name] is not None), lines
+        ).items():
+            points = [
+                (
+                    x,
+                    *_mean_and_spread(
+                        statistics.fmean(r[name] for r in same)
+                        for same in _grouped(group, ["seed"]).values()
+                    ),
+                )
+                for (x,), group in _grouped(members, [across]).items()
+            ]
+            xs, means, spreads = zip(*points, strict=True)
+            label = ", ".join(f"{key} {value}" for key, value in zip(lines, line, strict=True))
+            series[label] = Series(
+                xs if across == "order" else list(map(str, xs)), means, [s or 0 for s in spreads]
+            )
+        if series:
+            panels.append(Panel(FIGURES[name][0], across, series))
+    return panels
+
+
+def write_results(out: Path, grid: Grid, cells: Sequence[Cell]) -> list[Row]:
+    axes = grid.axes()
+    rows = cell_rows(cells, axes)
+    table = summarise(rows, axes)
+    for name, listed in (("cells.tsv", rows), ("results.tsv", table)):
+        rounded = (
+            [round(v, 6) if isinstance(v, float) else v for v in row.values()] for row in listed
+        )
+        write_file(out / name, format_table(list(listed[0]), rounded))
+    panels = _panels(rows, axes) if axes else []
+    plots = plot(panels, 3) if panels else None
+    if plots:
+        write_file(out / "plots.svg", str(plots))
+    else:
+        (out / "plots.svg").unlink(missing_ok=True)
+    titles, figures = format_figures(table)
+    links = [
+        f"{first['folder']}/report.html" if first["seconds"] is not None else None
+        for first, *_ in _grouped(rows, axes).values()
+    ]
+    first = grid.cells[0]
+    report = render(
+        "grid.html",
+        name=grid.name,
+        cells=cells,
+        failures=[{"label": cell.label(axes), "error": cell.error} for cell in cells if cell.error],
+        constants={k: shown(v) for k, v in first.items() if all(c.get(k) == v for c in grid.cells)},
+        averaged="targets and seeds" if "target" in axes else "seeds",
+        plots=plots,
+        axes=axes,
+        titles=titles,
+        rows=[
+            {"settings": [row[key] for key in axes], "figures": texts, "link": link}
+            for row, texts, link in zip(table, figures, links, strict=True)
+        ],
+    )
+    write_file(out / "report.html", report)
+    return table

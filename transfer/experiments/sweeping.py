@@ -1,0 +1,162 @@
+"""Computing the cells of a grid, here or on a Dask cluster."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fst.files import InputError, StrPath, make_folder, read_text, write_file
+from grammars.kernels import count_cores
+from transfer.experiments.cell import FIGURES
+from transfer.experiments.grid import FORMAT, load_grid
+from transfer.experiments.parcel import Packer, Parcel, compute
+from transfer.experiments.results import Cell, write_results
+from transfer.runs.chains import Progress, no_progress
+from transfer.runs.settings import require_at_least
+
+_MARKER = "sweep.json"
+_Finished = Iterator[tuple[str, Any]]  # each cell's key, and its finished future
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """`table` has the rows of `results.tsv`, and `axes` names the settings that vary in it."""
+
+    computed: int
+    reused: int
+    failures: list[str]
+    axes: list[str]
+    table: list[dict[str, Any]] = field(repr=False)
+
+
+def sweep(
+    experiment: StrPath | Mapping[str, Any],
+    *,
+    out: StrPath,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SweepResult:
+    """Run the grid in a TOML file, or in a dict of the same shape, with `overrides` put over it.
+
+    Cells already in `out` are reused if their settings and inputs match. A failed cell is listed in
+    the result and stops no other. `scheduler` is the address of a Dask scheduler.
+    """
+    require_at_least(jobs=(jobs, 1))
+    grid, folder = load_grid(experiment, overrides or {}), Path(out)
+    _claim(folder)
+    cells, packer, parcels = [Cell(settings) for settings in grid.cells], Packer(grid), {}
+    for cell in cells:
+        try:
+            parcel = packer.pack(cell.settings)
+        except InputError as error:
+            cell.error = str(error)
+            continue
+        cell.key = parcel.key()
+        parcels[cell.key] = parcel
+    pending = {
+        key: parcel for key, parcel in parcels.items() if _stored_figures(folder, key) is None
+    }
+    errors = _compute_all(folder, pending, jobs, scheduler, progress or no_progress)
+    for cell in cells:
+        if cell.key is not None:
+            cell.error, cell.figures = errors.get(cell.key), _stored_figures(folder, cell.key) or {}
+    failures = [f"{cell.label(grid.axes())}: {cell.error}" for cell in cells if cell.error]
+    table = write_results(folder, grid, cells)
+    return SweepResult(
+        len(pending) - len(errors), len(parcels) - len(pending), failures, grid.axes(), table
+    )
+
+
+def _claim(folder: Path) -> None:
+    if not (folder / _MARKER).exists():
+        for name in (
+            "report.html",
+            "results.tsv",
+            "cells.tsv",
+            "plots.svg",
+            "run.json",
+            "checkpoint.npz",
+        ):
+            if (folder / name).exists():
+                raise InputError(
+                    f"it holds {name}, which is not from a grid; choose another --out", folder
+                )
+    make_folder(folder)
+    write_file(folder / _MARKER, json.dumps({"format": FORMAT}) + "\n")
+
+
+def _stored_figures(folder: Path, key: str) -> dict[str, Any] | None:
+    try:
+        return dict(json.loads(read_text(folder / "cells" / key / FIGURES))["figures"])
+    except (ValueError, KeyError):
+        return None
+
+
+def _compute_all(
+    folder: Path,
+    pending: dict[str, Parcel],
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> dict[str, str]:
+    """Stores each cell as it comes in. Returns the errors by key."""
+    if not pending:
+        return {}
+    errors = {}
+    progress("computing cells", 0, len(pending))
+    finished = _on_cluster(pending, jobs, scheduler) if scheduler else _locally(pending, jobs)
+    for done, (key, future) in enumerate(finished, 1):
+        try:
+            files = future.result()
+        except Exception as error:  # A cluster has errors of its own, such as a lost worker.
+            errors[key] = str(error) or type(error).__name__
+        else:
+            make_folder(folder / "cells" / key)
+            # The figures mark a cell as whole, so they go last.
+            for name in sorted(files, key=FIGURES.__eq__):
+                write_file(folder / "cells" / key / name, files[name])
+        progress("computing cells", done, len(pending))
+    return errors
+
+
+def _locally(pending: dict[str, Parcel], jobs: int | None) -> _Finished:
+    cores = jobs or count_cores()
+    pool = ThreadPoolExecutor(cores)
+    try:
+        keys = {
+            pool.submit(compute, parcel, max(1, cores // len(pending))): key
+            for key, parcel in pending.items()
+        }
+        for future in as_completed(keys):
+            yield keys.pop(future), future
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(pending: dict[str, Parcel], jobs: int | None, address: str) -> _Finished:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: `pip install distributed`, or the extra `cluster`"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client, warnings.catch_warnings():
+        # The files travel in the tasks on purpose: the scheduler can then replace a lost worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        keys = {
+            client.submit(compute, parcel, jobs or 1, pure=False): key
+            for key, parcel in pending.items()
+        }
+        for future in distributed.as_completed(list(keys), loop=client.loop):
+            yield keys.pop(future), future

@@ -1,0 +1,1 @@
+"""Lexical transfer: the target words that a source word may become."""

@@ -1,0 +1,132 @@
+"""Looking a token up in tables and transducers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fst.automaton import canonical
+from fst.files import InputError, StrPath, decode, read_bytes
+from fst.openfst.objects import MAGIC
+from fst.transducers import WordTransducer
+from grammars.treebanks.tagsets import UPOS_OF_PENN
+from grammars.treebanks.tree import Token
+from transfer.lexicons.table import Table, parse_table
+
+DEFAULT_CANDIDATES = 8
+_SMALLEST_WEIGHT = 1e-6
+# A file, a pynini transducer, or several of them.
+LexiconSource = StrPath | Any | Sequence[StrPath | Any] | None
+
+
+@dataclass(frozen=True)
+class Entry:
+    source: str
+    targets: tuple[str, ...]
+    weights: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    content: bytes
+    lookup: Table | WordTransducer
+
+    @property
+    def suffix(self) -> str:
+        return ".tsv" if isinstance(self.lookup, Table) else ".fst"
+
+
+class Lexicon:
+    """Of several parts, the first that knows a word translates it."""
+
+    def __init__(
+        self,
+        sources: LexiconSource = None,
+        candidates: int = DEFAULT_CANDIDATES,
+        encoding: str | None = None,
+    ) -> None:
+        listed = (
+            sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
+        )
+        self.parts = [_load(source, encoding) for source in listed]
+        self.notes = [
+            n for part in self.parts if isinstance(part.lookup, Table) for n in part.lookup.notes
+        ]
+        self.cut_short: set[str] = set()  # words with more candidates than were taken
+        self._candidates = candidates
+        self._known: dict[tuple[str, str, str], tuple[Entry, tuple[str, ...]] | None] = {}
+
+    def translate(self, token: Token) -> tuple[Entry, tuple[str, ...]] | None:
+        """The token's entry, and its targets with the token's capitalisation."""
+        key = token.word, token.lemma, token.tag
+        if self.parts and key not in self._known:
+            found = (self._look_up(part, token) for part in self.parts)
+            self._known[key] = next(filter(None, found), None)
+        return self._known.get(key)
+
+    def _look_up(self, part: Part, token: Token) -> tuple[Entry, tuple[str, ...]] | None:
+        lookup = part.lookup
+        listed = canonical(
+            token.lemma if isinstance(lookup, Table) and lookup.key == "lemma" else token.word
+        )
+        for spelling in dict.fromkeys([listed, listed.lower(), listed.capitalize()]):
+            if isinstance(lookup, Table):
+                tags = (token.tag, UPOS_OF_PENN.get(token.tag, ""), "")
+                tag = next((tag for tag in tags if (spelling, tag) in lookup.entries), "")
+                targets, name = (
+                    lookup.entries.get((spelling, tag)),
+                    f"{spelling}/{tag}".removesuffix("/" * (not tag)),
+                )
+            else:
+                targets, name = self._transduce(part.name, lookup, spelling, listed), spelling
+            if targets:
+                weights = tuple(max(weight, _SMALLEST_WEIGHT) for weight in targets.values())
+                recased = _recasing(token.word, spelling, targets)
+                return Entry(name, tuple(targets), weights), tuple(map(recased, targets))
+        return None
+
+    def _transduce(
+        self, name: str, transducer: WordTransducer, spelling: str, word: str
+    ) -> dict[str, float]:
+        """Spelling rules copy what they do not change, and that is not yet an answer."""
+        if spelling not in (word, word.lower()):
+            return {}
+        try:
+            outputs = transducer.outputs(spelling, self._candidates + 1)
+        except InputError as error:
+            raise InputError(error.cause, name) from None
+        if len(outputs) > self._candidates:
+            self.cut_short.add(word)
+            outputs.popitem()
+        return {} if list(outputs) == [spelling] else outputs
+
+
+def _recasing(word: str, listed: str, targets: dict[str, float]) -> Callable[[str], str]:
+    """A capital of the word's carries over to the target, unless the entry says otherwise.
+
+    It does if its source has the capital and only some of its targets do.
+    """
+    if word.isupper() and len(word) > 1 and not listed.isupper():
+        return str.upper
+    is_deliberate = listed[:1].isupper() and any(target[:1].isupper() for target in targets)
+    if word[:1].isupper() and not is_deliberate:
+        return lambda target: target[:1].upper() + target[1:]
+    return str
+
+
+def _load(source: Any, encoding: str | None) -> Part:
+    is_file = isinstance(source, str | os.PathLike)
+    if not is_file and not hasattr(source, "write_to_string"):
+        raise TypeError(f"a lexicon is a file or a pynini.Fst, not {type(source).__name__}")
+    name = os.path.abspath(source) if is_file else "a transducer"
+    data = read_bytes(source) if is_file else source.write_to_string()
+    if not data.startswith(MAGIC):
+        text = decode(data, source, encoding)
+        return Part(name, text.encode(), parse_table(text, source))
+    try:
+        return Part(name, data, WordTransducer.from_bytes(data))
+    except InputError as error:
+        raise InputError(error.cause, name) from None

@@ -1,0 +1,137 @@
+"""The left side of a rewrite: a tree pattern with named nodes and conditions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from fst.automaton import canonical
+from grammars.treebanks.tree import HEAD, Node
+from transfer.rules.patterns import Pattern, covers, split_label
+
+Bindings = dict[str, list[Node]]
+TOP = ""  # the name under which the whole match is bound
+CONDITIONS = ("word", "lemma", "tag", "xpos", "parent", "function")
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What matching needs to know beyond the node itself."""
+
+    is_dependency: bool
+    parents: Mapping[Node, Node]
+
+    def children(self, node: Node) -> list[Node]:
+        """A word with no dependents is a node whose only child is its HEAD."""
+        if self.is_dependency and node.token is not None and node.role != HEAD:
+            return [Node(node.label, HEAD, token=node.token)]
+        return node.children
+
+
+@dataclass(frozen=True)
+class Condition:
+    key: str  # one of CONDITIONS, or a feature's name
+    values: tuple[str, ...]
+    regex: re.Pattern[str] | None
+    negated: bool
+
+    def holds(self, node: Node, scene: Scene) -> bool:
+        found = self._values_of(node, scene)
+        if self.regex is not None:
+            met = any(map(self.regex.fullmatch, found))
+        elif self.key in ("parent", "tag"):
+            met = any(covers(self.values, label) for label in found)
+        else:
+            met = not set(self.values).isdisjoint(found)
+        return met != self.negated
+
+    def _values_of(self, node: Node, scene: Scene) -> list[str]:
+        if self.key == "function":
+            return list(split_label(node.role)[1])
+        if self.key == "parent":
+            parent = scene.parents.get(node)
+            return [] if parent is None else [parent.label, parent.role]
+        leaf = node.head_leaf()
+        if leaf is None or leaf.token is None:
+            return []
+        if self.key in CONDITIONS:
+            return [canonical(leaf.token.symbol(self.key))]
+        features = dict(item.partition("=")[::2] for item in leaf.token.feats.split("|"))
+        return features[self.key].split(",") if self.key in features else []
+
+
+@dataclass(frozen=True)
+class Rest:
+    """Any run of siblings, the empty one included."""
+
+    name: str | None
+
+
+@dataclass(frozen=True)
+class Match:
+    name: str | None
+    pattern: Pattern
+    conditions: tuple[Condition, ...]
+    children: tuple[Match | Rest, ...] | None  # None for any
+
+    def walk(self) -> Iterator[Match | Rest]:
+        yield self
+        for child in self.children or ():
+            yield from child.walk() if isinstance(child, Match) else [child]
+
+    def bind(self, node: Node, scene: Scene) -> Bindings | None:
+        """The named nodes, if it matches. Of several ways, the earlier `...` take the least."""
+        # A HEAD has its phrase's UPOS, and must not match a second time by it.
+        by_label = node.role != HEAD and self.pattern.matches_parent(node)
+        by_role = self.pattern.matches_child(node) and (
+            node.role != HEAD or self.pattern.names is not None
+        )
+        if not (by_label or by_role) or not all(c.holds(node, scene) for c in self.conditions):
+            return None
+        return self._bind_below(node, scene)
+
+    def _bind_child(self, node: Node, scene: Scene) -> Bindings | None:
+        fits = self.pattern.matches_child(node) or self.pattern.matches_parent(node)
+        if not fits or not all(condition.holds(node, scene) for condition in self.conditions):
+            return None
+        return self._bind_below(node, scene)
+
+    def _bind_below(self, node: Node, scene: Scene) -> Bindings | None:
+        found: Bindings | None = {}
+        if self.children is not None and not self._names_word(node):
+            is_word = node.token is not None and not scene.children(node)
+            found = None if is_word else _bind_run(self.children, scene.children(node), scene)
+        return found if found is None or self.name is None else found | {self.name: [node]}
+
+    def _names_word(self, node: Node) -> bool:
+        """In `(PRT lA)` the lone item is the word."""
+        only = self.children[0] if self.children and len(self.children) == 1 else None
+        if node.token is None or not isinstance(only, Match) or only.name or only.children:
+            return False
+        names = only.pattern.names
+        return names is None or canonical(node.token.word) in map(
+            canonical, (only.pattern.text, *names)
+        )
+
+
+def _bind_run(items: Sequence[Match | Rest], nodes: list[Node], scene: Scene) -> Bindings | None:
+    dead_ends = set()
+
+    def from_here(index: int, start: int) -> Bindings | None:
+        if index == len(items):
+            return {} if start == len(nodes) else None
+        if (index, start) in dead_ends:
+            return None
+        item = items[index]
+        for end in range(start, len(nodes) + 1) if isinstance(item, Rest) else [start + 1]:
+            if isinstance(item, Rest):
+                own: Bindings | None = {item.name: nodes[start:end]} if item.name else {}
+            else:
+                own = item._bind_child(nodes[start], scene) if start < len(nodes) else None
+            if own is not None and (others := from_here(index + 1, end)) is not None:
+                return own | others
+        dead_ends.add((index, start))
+        return None
+
+    return from_here(0, 0)
