@@ -24,8 +24,8 @@ from grammars.wcfg.productions import (
 _PRINTED_HEADER = re.compile(r"Grammar with \d+ productions \(start state = (.+)\)")
 _START = re.compile(r"%\s*start[ \t]+([^ \t]+)(?:[ \t]+#.*)?")
 _RULE = re.compile(r"([^ \t]+?)[ \t]*->(.*)")
-# Only with the word in sight is a line that starts with # a rule for the Penn tag.
-_POUND_RULE = re.compile(r"""# -> ['"]""")
+# Lines that start with `# ->` are rules for the Penn tag only if one of them has a word.
+_POUND_RULE = re.compile(r"""^[ \t]*# -> ['"]""", re.MULTILINE)
 _CHUNK = re.compile(r"[ \t]*([^ \t]+)")
 _LITERAL = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\||[^ \t|\['"#][^ \t|\[]*""")
@@ -89,11 +89,11 @@ def parse_grammar(text: str, path: StrPath | None = None) -> WCFG:
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     """Without comment lines, and with lines that end in a backslash joined to the next."""
-    held, first = "", 0
+    held, first, has_pound = "", 0, _POUND_RULE.search(text) is not None
     for number, line in enumerate([*text.split("\n"), ""], 1):
         line, first = held + line.strip(" \t"), first if held else number
         held = ""
-        if not line or (line.startswith("#") and not _POUND_RULE.match(line)):
+        if not line or (line.startswith("#") and not (has_pound and line.startswith("# ->"))):
             continue
         if line.endswith("\\"):
             held = f"{line[:-1]} "
@@ -190,7 +190,7 @@ def _safe_name(name: str, symbol: int, grammar: WCFG) -> str:
     if re.fullmatch(r"''|[^'\"\[#%|]((?!->)[^ \t])*(?<!\\)", name):
         return name
     firsts = grammar.left[grammar.first_rule[symbol] : grammar.first_rule[symbol + 1]]
-    if name == "#" and len(firsts) and (firsts <= FIRST_TERMINAL).all():
+    if name == "#" and (firsts <= FIRST_TERMINAL).any():
         return name
     return "_" + re.sub(r"\s|->", "_", name) + f"^{symbol}"
 

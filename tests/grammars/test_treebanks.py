@@ -29,8 +29,10 @@ RICH = """\
 
 
 def in_order(tree, positions):
-    tokens = tree.tokens()
-    return tree.rearranged(Node("", "", [Node("", "", token=tokens[p - 1]) for p in positions]))
+    """Lifted words keep their heads wherever they stand, so any order can be asked for."""
+    pairs = zip(tree.word_rows, tree.tokens(), strict=True)
+    leaves = [Node(row.upos, row.deprel, token=token, lifted=True) for row, token in pairs]
+    return tree.rearranged(Node("", "", [leaves[position - 1] for position in positions]))
 
 
 @st.composite

@@ -16,25 +16,18 @@ def test_r_hat_by_the_textbook_formula():
 
 @pytest.mark.parametrize("memory", [0.0, 0.5, 0.9])
 def test_effective_size_of_an_autoregressive_chain(memory):
-    draws = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(4, 20_000)))
+    draws = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(4, 200_000)))
     assert effective_size(draws) == pytest.approx(draws.size * (1 - memory) / (1 + memory), rel=0.1)
     assert split_r_hat(draws) == pytest.approx(1, abs=0.01)
 
 
 def test_chains_that_settle_apart_get_a_warning(write, tmp_path):
-    """With a sparse prior and a text that has both orders, each chain keeps the one it starts with."""
-    source, rules = write("s", "(S a b)\n" * 100), write("r", "free f: S -> * [prior 0.001]")
+    """A redrawn model follows the trees, so a text that hardly prefers an order lets each chain drift."""
+    source, rules = write("s", "(S a b)\n" * 200), write("r", "free f: S -> *")
 
     def warnings(name, text):
-        out = tmp_path / f"{name}.out"
-        return " ".join(
-            transfer.run(
-                source, rules, text=write(name, text), learner="gibbs", chains=8, out=out
-            ).warnings
-        )
+        settings = {"learner": "gibbs-full", "chains": 8, "out": tmp_path / f"{name}.out"}
+        return " ".join(transfer.run(source, rules, text=write(name, text), **settings).warnings)
 
-    assert "the chains disagree about 1 choice(s), such as `f: " in warnings(
-        "both", "a b\nb a\n" * 50
-    )
-    write("r", "free f: S -> *")
-    assert "disagree" not in warnings("one", "b a\n" * 100)
+    assert "the chains disagree about 1 choice(s), such as `f: " in warnings("both", "a b\nb a\n")
+    assert "disagree" not in warnings("one", "b a\n" * 1000)

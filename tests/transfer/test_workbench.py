@@ -16,7 +16,8 @@ def test_check_finds_shadowed_rules_and_missing_labels(write):
     rules = write(
         "r",
         "free a: NOUN -> * except amdo\norder b: NOUN -> det HEAD | HEAD det\n"
-        "order c: VERB -> nsubj HEAD punct | HEAD nsubj punct\norder d: VERB, X -> nsubj HEAD punct | HEAD punct nsubj\n"
+        "order c: VERB -> nsubj HEAD punct | HEAD nsubj punct\n"
+        "order d: VERB, X -> nsubj HEAD punct | HEAD punct nsubj\n"
         "rewrite e: (obl first=case rest=...) => (obl (case frist) rest)\nrewrite f: det[word=an] => ()",
     )
     warnings = json.loads(tbt("rules", "check", rules, SOURCE, "--json").stdout)["warnings"]
@@ -76,7 +77,7 @@ def test_explain_splits_each_posterior(write):
         assert tree["posterior"] == pytest.approx(
             math.exp(tree["log_lm"] + tree["log_transfer"] - found["log_total"])
         )
-    assert "v S O; n a" in tbt(*command).stdout
+    assert "n a; v S O" in tbt(*command).stdout
     assert tbt(*command, "--tree", 3).exit_code == 2
 
 
