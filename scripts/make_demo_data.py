@@ -1,4 +1,4 @@
-"""Write the demo's English treebank and dialect text, from one small model-written grammar.
+"""Write the demo's English treebank, dialect text and gold trees, from one small model-written grammar.
 
 The dialect puts the verb last, adjectives after nouns and adpositions after their phrase. No
 sentence of the text translates a sentence of the treebank.
@@ -50,8 +50,8 @@ def clause(rng: random.Random) -> Word:
     return Word(rng.choice(verbs), "VERB", "root", tuple(dependents))
 
 
-def conllu(root: Word, number: int) -> str:
-    words = root.in_order(ENGLISH)
+def conllu(root: Word, number: int, order: list[str]) -> str:
+    words = root.in_order(order)
     heads = {child: place for place, word in enumerate(words, 1) for child in word.dependents}
     lines = [f"# sent_id = demo-{number}", f"# text = {' '.join(word.form for word in words)}"]
     lines += [
@@ -70,9 +70,14 @@ def main() -> None:
     # The demo shows the first tree, so a full one goes first.
     roots = list(by_text.values())[:100]
     roots.sort(key=lambda root: (len(root.dependents), len(root.in_order(ENGLISH))) != (4, 10))
-    treebank = "".join(conllu(root, number) for number, root in enumerate(roots, 1))
-    (FOLDER / "english.conllu").write_text(treebank, encoding="utf-8")
-    (FOLDER / "dialect.txt").write_text("\n".join(list(by_text)[100:]) + "\n", encoding="utf-8")
+    treebanks = {
+        "english": (roots, ENGLISH),
+        "dialect.gold": (list(by_text.values())[-30:], DIALECT),
+    }
+    for name, (trees, order) in treebanks.items():
+        treebank = "".join(conllu(root, number, order) for number, root in enumerate(trees, 1))
+        (FOLDER / f"{name}.conllu").write_text(treebank, encoding="utf-8")
+    (FOLDER / "dialect.txt").write_text("\n".join(list(by_text)[100:-30]) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

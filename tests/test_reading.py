@@ -16,6 +16,7 @@ from grammars.treebanks.brackets import BracketTree
 from grammars.treebanks.dependencies import DependencyTree, Row
 from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tree import Node, Token
+from tests import fuzzing
 from tests.helpers import CASES, DEMO, conllu, tbt
 from transfer.experiments.grid import load_grid
 from transfer.lexicons.lexicon import Lexicon
@@ -247,3 +248,11 @@ def test_a_word_with_brackets_is_written_as_one_word(tmp_path):
 def test_input_past_a_limit_is_refused(write, text, read):
     with pytest.raises(fst.InputError, match=r"big:\d: .*the limit"):
         read(write("big", text))
+
+
+@pytest.mark.parametrize("kind", fuzzing.READERS)
+def test_mutated_files_are_read_or_refused(kind, tmp_path):
+    assert {fuzzing.try_one(kind, number, tmp_path / "input") for number in range(200)} == {
+        True,
+        False,
+    }

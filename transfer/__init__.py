@@ -2,7 +2,7 @@
 
 `run` learns a transfer model and writes a treebank, `apply` uses a learned model on other trees;
 both return a `RunResult`. `evaluate` scores a treebank against gold trees, and `sweep` runs a
-grid of settings.
+grid of settings. `forest` gives one tree's target trees as a grammar.
 """
 
 from importlib import import_module
@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from transfer.evaluation.evaluator import evaluate
     from transfer.experiments.sweeping import SweepResult, sweep
+    from transfer.forests.single import forest
     from transfer.runs.applying import apply
     from transfer.runs.job import RunResult
     from transfer.runs.runner import run
 
-__all__ = ["RunResult", "SweepResult", "apply", "evaluate", "run", "sweep"]
+__all__ = ["RunResult", "SweepResult", "apply", "evaluate", "forest", "run", "sweep"]
 
 # Loaded on first use, so that `tbt --help` does not wait for numba.
 _HOMES = {
     "RunResult": "runs.job",
     "SweepResult": "experiments.sweeping",
     "sweep": "experiments.sweeping",
+    "forest": "forests.single",
     "apply": "runs.applying",
     "evaluate": "evaluation.evaluator",
     "run": "runs.runner",

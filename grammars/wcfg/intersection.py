@@ -80,7 +80,9 @@ class _Rows:
         for symbols in (grammar.left, grammar.right):
             weights["mantissa"][is_absent[np.minimum(symbols, 0) - 1]] = 0.0
         self.rules = grammar.kernel_rules._replace(weight=weights)
-        self.space = Workspace(automaton.num_states, 1 << 20)
+        self.space = Workspace(
+            automaton.num_states, min(1 << 20, kernels.table_size_for(16 * len(grammar.left)))
+        )
         self.space.run(self._find_triples)
         # The multiply-adds of a whole pass, which is at least the number of rules to write.
         self.work = int(self.space.chart.counters[kernels.WORK])

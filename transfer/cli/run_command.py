@@ -130,9 +130,12 @@ def apply(
 
 
 def demo(
-    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the run in this folder.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the run and its inputs in this folder.")
+    ] = None,
 ) -> None:
     """Transfer a small English treebank to an invented verb-final dialect."""
+    from fst.files import make_folder, write_file
     from grammars import read_treebank
     from transfer.cli.drawing import side_by_side
 
@@ -149,4 +152,13 @@ def demo(
     print()
     print_summary(result)
     print(f"\n{side_by_side({'Before': read_treebank(source)[0], 'After': result.trees[0]})}\n")
-    print(f"Wrote {result.treebank}" if out else "Add --out DIR to keep the files.")
+    if out:
+        with reporting_errors():
+            make_folder(out / "inputs")
+            for path in _DEMO_DATA.iterdir():
+                write_file(out / "inputs" / path.name, path.read_bytes())
+    print(
+        f"Wrote {result.treebank} and {out / 'report.html'}"
+        if out
+        else "Add --out DIR to keep the files."
+    )

@@ -52,8 +52,8 @@ class Forests:
     def log_weights(self, cell_log_weights: Floats) -> Floats:
         return np.asarray(self._features @ cell_log_weights)
 
-    def count_cells(self, rules: Ints) -> Floats:
-        return np.asarray(self._features.T @ np.bincount(rules, minlength=len(self.grammar.left)))
+    def count_cells(self, rules: Ints, weights: Floats | None = None) -> Floats:
+        return np.asarray(self._features.T @ np.bincount(rules, weights, len(self.grammar.left)))
 
     def expect_cells(self, draws: Draws) -> Floats:
         return np.asarray(self._features.T @ draws.expected_rules)

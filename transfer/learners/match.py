@@ -78,7 +78,8 @@ class Match(Learner):
         super().__init__(engine)
         self._lm, self._order, self._temperature = lm, order, temperature
         forests = self.forests
-        self._start = prior_log_weights(forests.parameters) if start is None else start
+        self._read_target(*target)
+        self._start = self._informed_prior() if start is None else start
         first = engine.sampler.exact.draw(
             any_string(), forests.log_weights(self._start), engine.rng
         )
@@ -87,7 +88,6 @@ class Match(Learner):
         self._draws = min(_MOST_DRAWS, -(-_SAMPLE_TOKENS // tokens))
         self._matrix = factor_matrix(forests, forests.count_cells(first.rules))
         self.state = {name: np.zeros(self._matrix.shape[1]) for name in ("factors", "velocity")}
-        self._read_target(*target)
 
     def _read_target(self, labels: Ints, offsets: Ints) -> None:
         lm = self._lm
@@ -103,6 +103,15 @@ class Match(Learner):
         pooled[kept] = np.arange(1, len(kept) + 1)
         self._label_of_terminal = pooled[lm_labels]
         self._target = self._vocabulary.mark_sentences(pooled[labels], offsets)
+
+    def _informed_prior(self) -> Floats:
+        """A translation starts in proportion to its frequency, which sweeps learn poorly if it is low."""
+        forests = self.forests
+        rules, terminals = forests.lexical_rules
+        uses = np.maximum(1, forests.count_cells(rules))
+        shares = forests.count_cells(rules, self._terminal_shares[terminals]) / uses
+        frequencies = np.log(shares, out=np.zeros(len(shares)), where=forests.parameters.is_lexical)
+        return normalized(forests.parameters, prior_log_weights(forests.parameters) + frequencies)
 
     def _log_weights(self) -> Floats:
         return normalized(

@@ -31,6 +31,8 @@ _HARMONY = 1.2
 _OUTCOME = 1.5  # of a listed order, a rewrite or a word
 # How much a pair from opposite sides of the head follows the sides of its two members.
 _ACROSS_HEAD = 0.15
+# A lexicon's errors and gaps look like differences of order, so with one, orders move less freely.
+_WITH_LEXICON = 0.2
 
 _Factors = Iterator[tuple[Hashable, float]]
 
@@ -56,6 +58,7 @@ def factor_matrix(forests: Forests, source_counts: Floats) -> sparse.csr_array:
 
 class _Tying:
     def __init__(self, forests: Forests, source_counts: Floats) -> None:
+        self._freedom = _WITH_LEXICON if forests.parameters.is_lexical.any() else 1.0
         self._harmonies = forests.rules.harmonies
         self._seen = {
             (choice.rule.name, *order): count
@@ -72,7 +75,7 @@ class _Tying:
         # The two orders of a pair each take half of its log odds.
         half = 0.5 if source == target else -0.5
         for name, value in self._staying(choice.rule.name, *choice.sources[source]):
-            yield name, half * value
+            yield name, self._freedom * half * value
 
     def _staying(self, rule: str, first: str, second: str) -> _Factors:
         """The factors in the log odds that `first` stays before `second`."""

@@ -1,0 +1,322 @@
+"""Time the intersection beside genlm-grammar, and a sweep against order, length, size and threads.
+
+    python scripts/benchmark.py DATA [genlm order length corpus vocabulary threads large grammar startup]
+
+Each measurement is a process of its own, so that its peak memory is its own.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import random
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import nltk
+import numpy as np
+
+import fst
+import grammars
+import transfer
+
+Row = dict[str, Any]
+SCRATCH = tempfile.TemporaryDirectory()
+
+
+def write(name: str, text: str) -> Path:
+    path = Path(SCRATCH.name, name)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least time of several, and the result."""
+    times = []
+    for _ in range(repeats):
+        started, result = time.perf_counter(), action()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def sweep(settings: Row) -> Row:
+    """In a new process: the median time of the sweeps after the first, and the peak memory."""
+    command = [sys.executable, __file__, "-", "--sweep", json.dumps(settings, default=str)]
+    figures: Row = json.loads(subprocess.check_output(command))
+    return figures
+
+
+def sweep_here(settings: Row) -> Row:
+    marks: list[float] = []
+
+    def mark(stage: str, done: int, total: int) -> None:
+        marks.extend([time.perf_counter()] * (stage in ("sweeping", "writing")))
+
+    defaults: Row = {
+        "rules": "ud",
+        "learner": "gibbs",
+        "sweeps": 3,
+        "out": Path(SCRATCH.name, "out"),
+    }
+    seconds, result = timed(lambda: transfer.run(**defaults | settings, progress=mark))
+    return {
+        "seconds a sweep": round(float(np.median(np.diff(marks)[1:])), 4),
+        "whole run": round(seconds, 1),
+        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        "trees in blocks": result.counts["trees_in_blocks"],
+        "no derivation": result.counts["trees_without_derivation"],
+    }
+
+
+def standard(data: Path, **changes: Any) -> Row:
+    return {
+        "source": data / "source/en_ewt.conllu",
+        "text": data / "targets/hi/text.tags",
+        "on": "tag",
+        "order": 3,
+    } | changes
+
+
+def by_order(data: Path) -> Iterator[Row]:
+    for order in range(1, 7):
+        yield {"order": order} | sweep(standard(data, order=order, sweeps=9 if order < 4 else 2))
+
+
+def by_threads(data: Path) -> Iterator[Row]:
+    for order in (3, 4):
+        one, two = (
+            sweep(standard(data, order=order, jobs=jobs))["seconds a sweep"] for jobs in (1, 2)
+        )
+        yield {"order": order, "one thread": one, "two threads": two, "ratio": round(one / two, 2)}
+
+
+def by_corpus(data: Path) -> Iterator[Row]:
+    text = (data / "source/en_ewt.conllu").read_text(encoding="utf-8")
+    for copies in (1, 10):
+        yield {"trees": 4078 * copies} | sweep(
+            standard(data, source=write("copies", text * copies))
+        )
+
+
+def by_length(data: Path) -> Iterator[Row]:
+    """Real clauses, each the complement of the one before; then one verb with 60 dependents."""
+    trees = [
+        t for t in grammars.read_treebank(data / "source/en_ewt.conllu") if len(t.words()) == 10
+    ]
+    rng = random.Random(0)
+
+    def chained(clauses: int) -> str:
+        lines, head = list[str](), 0
+        for tree in rng.sample(trees, clauses):
+            offset, above = len(lines), head
+            for row in (r.split("\t") for r in str(tree).split("\n") if r.split("\t")[0].isdigit()):
+                link = [str(int(row[6]) + offset), row[7]]
+                if row[6] == "0":
+                    link, head = [str(above), "ccomp" if above else "root"], len(lines) + 1
+                lines.append("\t".join([str(len(lines) + 1), *row[1:6], *link, "_", "_"]))
+        return "\n".join(lines) + "\n\n"
+
+    for words in (10, 30, 100, 300):
+        source = write("long", "".join(chained(words // 10) for _ in range(30_000 // words)))
+        yield {"30,000 words in": f"sentences of {words}"} | sweep(standard(data, source=source))
+    kinds = [("NOUN", "obl"), ("ADV", "advmod"), ("PRON", "obj"), ("AUX", "aux"), ("VERB", "advcl")]
+    rows = [("VERB", 0, "root"), *((kinds[n % 5][0], 1, kinds[n % 5][1]) for n in range(60))]
+    wide = "".join(f"{n}\tw\t_\t{t}\t_\t_\t{h}\t{r}\t_\t_\n" for n, (t, h, r) in enumerate(rows, 1))
+    yield {"30,000 words in": "nodes of 60"} | sweep(
+        standard(data, source=write("wide", f"{wide}\n" * 492))
+    )
+
+
+def synthetic_text(data: Path, tokens: int, types: int) -> Path:
+    """Zipf-distributed words, the commonest being those of the source. It has few repeated n-grams."""
+    counts = nltk.FreqDist(
+        w for t in grammars.read_treebank(data / "source/en_ewt.conllu") for w in t.words()
+    )
+    words = np.array(
+        [*(w for w, _ in counts.most_common()), *map("w{}".format, range(types))][:types], object
+    )
+    ranks = 1 / np.arange(1, types + 1)
+    drawn = words[np.random.default_rng(0).choice(types, (tokens // 20, 20), p=ranks / ranks.sum())]
+    return write("synthetic", "".join(" ".join(line) + "\n" for line in drawn))
+
+
+def by_vocabulary(data: Path) -> Iterator[Row]:
+    for types in (500, 5000, 50_000):
+        yield {"word types": types} | sweep(
+            standard(data, on="word", text=synthetic_text(data, 500_000, types))
+        )
+
+
+def large_model(data: Path) -> Iterator[Row]:
+    text = synthetic_text(data, 10_000_000, 100_000)
+    code = (
+        "import fst, resource, sys, time; started = time.perf_counter(); "
+        "lm = fst.ngram((line.split() for line in open(sys.argv[1], encoding='utf-8')), 5); "
+        "print(round(time.perf_counter() - started, 1), resource.getrusage(0).ru_maxrss // 1024, lm)"
+    )
+    seconds, peak, size = subprocess.check_output(
+        [sys.executable, "-c", code, text], text=True
+    ).split(" ", 2)
+    yield {"5-gram of 10 million tokens": size.strip(), "seconds": seconds, "peak MB": peak}
+    yield {"a run with it": "order 5"} | sweep(
+        standard(data, on="word", order=5, text=text, sweeps=1)
+    )
+
+
+def beside_genlm(data: Path) -> Iterator[Row]:
+    """Three real forests of 10 to 14 words. Both sides get the same rules and the same arcs."""
+    from genlm.grammar import CFG, Log
+    from genlm.grammar.wfsa.base import WFSA
+
+    trees = [
+        t
+        for t in grammars.read_treebank(data / "source/en_ewt.conllu")
+        if 10 <= len(t.words()) <= 14
+    ]
+    text = [line.split() for line in (data / "targets/hi/text.tags").read_text().splitlines()]
+    for order in (2, 3):
+        ours = theirs = gap = 0.0
+        for tree in trees[:3]:
+            forest = transfer.forest(tree, "ud", on="tag").normalize()
+            lm = restricted(fst.ngram(text, order), set(tree.words("tag")))
+            cfg, wfsa = CFG(Log, "S0", set(tree.words("tag"))), WFSA(Log)
+            pcfg = forest.to_nltk()
+            cfg.add(Log.one, "S0", pcfg.start())
+            for rule in pcfg.productions():
+                cfg.add(Log(math.log(rule.prob())), rule.lhs(), *rule.rhs())
+            wfsa.add_I(lm.start(), Log.one)
+            for state in lm.states():
+                wfsa.add_F(state, Log(-float(lm.final(state))))
+                for arc in lm.arcs(state):
+                    word = lm.input_symbols().find(arc.ilabel)
+                    wfsa.add_arc(state, word, arc.nextstate, Log(-float(arc.weight)))
+            seconds, their_total = timed(lambda: (cfg @ wfsa).treesum().score)  # noqa: B023
+            automaton = fst.from_pynini(lm)
+            own_seconds, total = timed(partial(log_total, forest, automaton), 20)
+            ours, theirs, gap = (
+                ours + own_seconds,
+                theirs + seconds,
+                max(gap, abs(total - their_total)),
+            )
+        if gap > 1e-6:
+            raise SystemExit(f"the log totals differ by {gap}")
+        yield {
+            "order": order,
+            "ours, ms": round(1000 * ours, 2),
+            "genlm, s": round(theirs, 1),
+            "ratio": round(theirs / ours),
+            "largest gap": f"{gap:.0e}",
+        }
+
+
+def log_total(forest: grammars.WCFG, automaton: fst.Automaton) -> float:
+    return grammars.intersect(forest, automaton).log_total()
+
+
+def restricted(lm: fst.Automaton, words: set[str]) -> Any:
+    """genlm-grammar has no failure arcs, and is spared the states that the sentence cannot reach."""
+    import pynini
+
+    exact = lm.to_pynini(exact=True)
+    allowed = pynini.union(
+        *(
+            pynini.accep(word, arc_type="log64", token_type=exact.input_symbols())
+            for word in sorted(words)
+        )
+    )
+    both = pynini.intersect(
+        exact, pynini.arcmap(allowed.closure().optimize(), map_type="rmweight").arcsort()
+    )
+    return both.set_input_symbols(exact.input_symbols())
+
+
+def treebank_grammar(data: Path) -> Iterator[Row]:
+    trees = [
+        nltk.Tree.fromstring(str(tree))
+        for tree in grammars.read_treebank(data / "source/en_gum.ptb")
+    ]
+
+    def induced() -> Any:
+        return nltk.induce_pcfg(
+            nltk.Nonterminal("ROOT"), [r for tree in trees for r in tree.productions()]
+        )
+
+    pcfg = induced()
+    padding = "".join(
+        f"\nNN -> 'unseen{n}' [1e-09]" for n in range(30_000 - len(pcfg.productions()))
+    )
+    path = write("grammar", str(pcfg) + padding)
+    seconds, grammar = timed(lambda: grammars.load(path))
+    yield {"task": "load 30,000 rules", "seconds": round(seconds, 2)}
+    sentences = [fst.string(tree.leaves()) for tree in trees if len(tree.leaves()) == 25][:6]
+    times = [timed(lambda: grammars.intersect(grammar, s).best())[0] for s in sentences]  # noqa: B023
+    yield {
+        "task": "best parse of 25 words, the slowest of five",
+        "seconds": round(max(times[1:]), 2),
+    }
+    for tree in trees:
+        for place in tree.treepositions("leaves"):
+            tree[place] = tree[place[:-1]].label()
+    over_tags, bigram = (
+        grammars.WCFG.from_nltk(induced()),
+        fst.ngram([t.leaves() for t in trees], 2),
+    )
+    seconds, _ = timed(lambda: grammars.intersect(over_tags, bigram).sample(100, seed=0))
+    yield {"task": "100 samples under a tag bigram", "seconds": round(seconds, 1)}
+
+
+def startup(data: Path) -> Iterator[Row]:
+    def tbt(*arguments: str, **environment: str) -> Callable[[], Any]:
+        command = [str(Path(sys.executable).with_name("tbt")), *arguments]
+        return lambda: subprocess.run(
+            command, check=True, capture_output=True, env=os.environ | environment
+        )
+
+    empty_cache = {"NUMBA_CACHE_DIR": str(Path(SCRATCH.name, "cache"))}
+    yield {"command": "tbt --help", "seconds": round(timed(tbt("--help"), 5)[0], 2)}
+    yield {"command": "tbt demo, first", "seconds": round(timed(tbt("demo", **empty_cache))[0], 1)}
+    yield {
+        "command": "tbt demo, warm",
+        "seconds": round(timed(tbt("demo", **empty_cache), 3)[0], 1),
+    }
+
+
+BENCHMARKS = {
+    "genlm": beside_genlm,
+    "order": by_order,
+    "length": by_length,
+    "corpus": by_corpus,
+    "vocabulary": by_vocabulary,
+    "threads": by_threads,
+    "large": large_model,
+    "grammar": treebank_grammar,
+    "startup": startup,
+}
+
+
+def main() -> None:
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("data", type=Path)
+    options.add_argument("names", nargs="*", default=list(BENCHMARKS))
+    options.add_argument("--sweep", help=argparse.SUPPRESS)
+    given = options.parse_args()
+    if given.sweep:
+        print(json.dumps(sweep_here(json.loads(given.sweep))))
+        return
+    for name in given.names:
+        print(name)
+        for row in BENCHMARKS[name](given.data):
+            print("  " + "; ".join(f"{key}: {value}" for key, value in row.items()), flush=True)
+
+
+if __name__ == "__main__":
+    main()

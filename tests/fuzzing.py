@@ -1,0 +1,148 @@
+"""Mutating sound files, to see that each reader answers with a result or with `InputError`.
+
+The tests try a few hundred of each. For a long run:  python -m tests.fuzzing SECONDS [KIND ...]
+"""
+
+import faulthandler
+import random
+import re
+import sys
+import tempfile
+import time
+import warnings
+from itertools import count
+from pathlib import Path
+
+import fst
+import grammars
+from grammars.treebanks.sentences import read_sentences
+from tests.grammars.test_treebanks import RICH
+from tests.helpers import CASES, parse_trees
+from transfer.experiments.grid import load_grid
+from transfer.forests.corpus import Forests
+from transfer.lexicons.lexicon import Lexicon
+from transfer.rules.parser import load_rules, pack_names
+from transfer.workbench.checking import check
+
+TREES = [parse_trees(RICH), parse_trees("(S (VP (PRT (RP lA)) (VBP yHb) (NP-SBJ (NN a) (JJ b))))")]
+PIECES = [
+    *"\t\n\r ()[]\"'\\|#=,;:-.*/_<>~0\0\ufeff\u00a0\u0301²٣",
+    *["-1", "1e999", "-inf", "nan", "9" * 30, "1-2", "0.1", "<s>", "</s>", "<unk>", "#0", "<eps>"],
+    *["->", "=>", "...", "HEAD", "\\end\\", "\\2-grams:", "()", "[]", "{}", "true"],
+]
+
+
+def _cases(pattern):
+    return [path.read_bytes() for path in sorted(CASES.glob(pattern))]
+
+
+def _treebank(path):
+    trees = grammars.read_treebank(path, skipped=[] if len(path.read_bytes()) % 2 else None)
+    trees[0].format_all([tree.rearranged(tree.root) for tree in trees])
+
+
+def _automaton(path):
+    fst.load(path).logprob(["owls", "hunt"])
+
+
+def _rules(path):
+    rules = load_rules(path)
+    for trees in TREES:
+        check(rules, Forests(trees, rules, lambda token: token.word))
+
+
+READERS = {
+    "conllu": (_treebank, [*_cases("conllu/*"), RICH.encode()]),
+    "brackets": (_treebank, _cases("ptb/*")),
+    "text": (
+        read_sentences,
+        [b"owls hunt\n( a ) b\n", b"a/DT b/NN ./.\n", *_cases("*/root_top*"), RICH.encode()],
+    ),
+    "arpa": (_automaton, _cases("arpa/*")),
+    "att": (_automaton, _cases("att/*.att")),
+    "grammar": (
+        grammars.load,
+        [
+            b"%start S\nS -> A 'b' [0.5] | \\\n [1e-3] # c\nA -> \"a\" A |\n",
+            b"Grammar with 1 productions (start state = S)\n S -> '\\\\' [1.0]",
+        ],
+    ),
+    "rules": (
+        _rules,
+        [
+            *(load_rules(pack).text.encode() for pack in pack_names()),
+            b'include ud\ndisable other\nrewrite a: (obl x=case[lemma=de, word~"d.*"] r=...)\n'
+            b"  => (obl r x[Case=Gen] (det/DET la)) [fixed 0.5]\n"
+            b'example (root/NOUN (HEAD/NOUN a)) => "a", not "b", ...\nfree f: * -> obj/PRON * [window 3]',
+        ],
+    ),
+    "lexicon": (
+        Lexicon,
+        [
+            b"lemma\tupos\ttarget\tweight\na\tX\tb\t0,5\n",
+            b'Title;;\nword;target\n"a;";b\n',
+            b"a,b\n",
+        ],
+    ),
+    "experiment": (
+        lambda path: load_grid(path, {}).axes(),
+        [
+            b"format = 1\nsource = 's'\nrules = ['ud']\norder = [1, 2]\n"
+            b"lexicon = [[], 'l']\ntemperature = 1\n[targets.a]\ntext = 't'\n"
+        ],
+    ),
+}
+
+
+def mutated(data, rng):
+    for _ in range(rng.randint(1, 4)):
+        parts = re.split(rng.choice([rb"(\n)", rb"([\t\n ])", rb"(\W)"]), data)
+        at, other = rng.randrange(len(parts)), rng.choice(parts)
+        piece = rng.choice(PIECES).encode()
+        options = [
+            b"",
+            other,
+            piece,
+            parts[at] + piece,
+            parts[at] * rng.choice([2, 3, 40]),
+            rng.randbytes(1),
+        ]
+        parts[at] = rng.choices(options, [4, 4, 4, 4, 2, 1])[0]
+        data = b"".join(parts[: at + 1] if rng.random() < 0.03 else parts)
+    return data
+
+
+def try_one(kind, number, path):
+    read, seeds = READERS[kind]
+    rng = random.Random(number)
+    path.write_bytes(mutated(rng.choice(seeds), rng))
+    try:
+        with warnings.catch_warnings(action="error"):
+            read(path)
+    except fst.InputError:
+        return False
+    return True
+
+
+def main(seconds, *kinds):
+    with tempfile.TemporaryDirectory() as scratch:
+        for kind in kinds or READERS:
+            deadline, faults, accepted = time.monotonic() + float(seconds), {}, 0
+            for number in count():
+                if time.monotonic() > deadline:
+                    break
+                faulthandler.dump_traceback_later(60, exit=True)
+                try:
+                    accepted += try_one(kind, number, Path(scratch, "input"))
+                except Exception as error:
+                    faults.setdefault(repr(error)[:40], f"  case {number}: {error!r}")
+            print(
+                f"{kind}: {number} cases, {accepted} accepted, {len(faults)} faults",
+                *faults.values(),
+                sep="\n",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
