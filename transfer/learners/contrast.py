@@ -21,6 +21,7 @@ _LEAST_HISTORY = 3.0  # in nominal counts: a rarer history gets no rewards of it
 _FADING = 0.7  # how much a length counts against the one before it
 _LARGEST_REWARD = 4.0
 _SCALING_ROUNDS = 15
+_SPARSE_SHARE = 0.1  # of rare words in the target, above which its model is largely smoothing
 
 
 def contrast(
@@ -32,6 +33,7 @@ def contrast(
     """
     stream, trie = np.concatenate([target, sample]), NgramTrie(vocabulary)
     least_history = round(_LEAST_HISTORY * len(stream) / NOMINAL_TOKENS)
+    is_sparse = np.mean(target == vocabulary.unknown) > _SPARSE_SHARE
     rewards, mismatch = np.zeros(0), 0.0
     for length, (first, nodes, ends) in enumerate(trie.read(stream, order, least_history), 1):
         level, size = slice(first, len(trie)), len(trie) - first
@@ -42,6 +44,10 @@ def contrast(
             expected = _scaled_to(
                 wanted, expected + wanted / 100, trie.parent[level], trie.suffix[level]
             )
+            if is_sparse:
+                expected = _blurred_like(
+                    wanted, expected, trie.parent[level], trie.suffix[level], trie
+                )
         reward = np.log((wanted + _EVIDENCE) / (expected + _EVIDENCE))
         reward = np.clip(reward, -_LARGEST_REWARD, _LARGEST_REWARD) * _FADING ** max(0, length - 2)
         mismatch += float((wanted - expected) @ reward) / NOMINAL_TOKENS
@@ -56,3 +62,20 @@ def _scaled_to(wanted: Floats, counts: Floats, *margins: Ints) -> Floats:
         for groups, goal in zip(margins, goals, strict=True):
             counts = counts * goal / (sum_by(groups, counts, 0)[groups] + 1e-9)
     return counts
+
+
+def _blurred_like(
+    wanted: Floats, counts: Floats, histories: Ints, suffixes: Ints, trie: NgramTrie
+) -> Floats:
+    """Mix each history's counts with the lower order, as far as that explains `wanted` better.
+
+    Smoothing makes the target look freer in order than it is, and the sample must not chase that.
+    """
+    totals, lower = sum_by(histories, wanted, 0)[histories], sum_by(suffixes, wanted, 0)[suffixes]
+    shorter = trie.suffix[histories]
+    blur = totals * lower / (sum_by(shorter, wanted, 0)[shorter] + 1e-9)
+    share = np.full(len(wanted), 0.3)
+    for _ in range(_SCALING_ROUNDS):
+        from_blur = wanted * share * blur / (share * blur + (1 - share) * counts + 1e-12)
+        share = sum_by(histories, from_blur, 0)[histories] / (totals + 1e-9)
+    return np.asarray(share * blur + (1 - share) * counts)

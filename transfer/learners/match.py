@@ -8,7 +8,6 @@ moves the weights towards the counts that the forests have when intersected with
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +18,7 @@ from fst.arrays import Floats, Ints, log_sum_by, sum_by
 from fst.automaton import Automaton, any_string
 from fst.generation import generate
 from fst.ngrams.trie import Vocabulary
+from grammars.wcfg.sampling import Draws
 from transfer.forests.parameters import Parameters
 from transfer.learners.base import Engine, Learner, Sweep
 from transfer.learners.contrast import NOMINAL_TOKENS, contrast
@@ -163,19 +163,18 @@ class Match(Learner):
         weights = forests.log_weights(
             sharpened(forests.parameters, self._log_weights(), self._temperature)
         )
-        result = replace(self.engine.draw(self._allowed, weights, None), objective=math.nan)
-        rules, terminals = forests.lexical_rules
+        draws = self._in_context(self.engine.draw(self._allowed, weights, None).draws, weights)
+        return Sweep(draws, forests.count_cells(draws.rules), math.nan)
+
+    def _in_context(self, draws: Draws, rule_weights: Floats) -> Draws:
+        """With all else frozen, each translation is drawn again, by how well it fits where it stands."""
+        grammar, (rules, terminals) = self.forests.grammar, self.forests.lexical_rules
         if not len(rules):
-            return result
-        # With all else frozen, each word is drawn again, by how well it fits where it stands.
-        in_context = np.where(
-            np.diff(forests.grammar.first_rule)[forests.grammar.heads] == 1, 0.0, -np.inf
-        )
-        in_context[result.draws.rules] = 0.0
-        in_context[rules] = weights[rules] - np.log(self._terminal_shares[terminals])
-        return replace(
-            self.engine.draw(self._lm, in_context, result.draws.rules), objective=math.nan
-        )
+            return draws
+        weights = np.where(np.diff(grammar.first_rule)[grammar.heads] == 1, 0.0, -np.inf)
+        weights[draws.rules] = 0.0
+        weights[rules] = rule_weights[rules] - np.log(self._terminal_shares[terminals])
+        return self.engine.sampler.exact.draw(self._lm, weights, self.engine.rng)
 
     def weights(self) -> Floats:
         return np.exp(self._log_weights())
