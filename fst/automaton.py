@@ -164,24 +164,18 @@ class Automaton:
         weights = paid + self.arc_log_weight[arcs]
         return list(zip(self.arc_target[arcs].tolist(), weights.tolist(), strict=True))
 
+    @cached_property
+    def is_deterministic(self) -> bool:
+        return bool(np.diff(self.arc_keys).all())
+
     def support(self, words: Iterable[str]) -> Automaton:
-        """An automaton that, of the sentences over these words, accepts the same at weight 1."""
+        """Of the sentences over these words it accepts the same, with weight 1 for each path."""
         labels = np.unique(self.labels(words))
-        last_resorts = np.flatnonzero(self.backoff_target == NO_STATE)
-        offered = np.bincount(
-            self.arc_source[np.isin(self.arc_label, labels)], minlength=self.num_states
-        )
-        weights = (
-            self.arc_log_weight[np.isin(self.arc_label, labels)],
-            self.end_log_weight,
-            self.backoff_log_weight,
-        )
-        is_deterministic = np.diff(self.arc_keys).all()
-        if (
-            is_deterministic
-            and (offered[last_resorts] == len(labels)).all()
-            and all(np.isfinite(w).all() for w in weights)
-        ):
+        is_wanted = np.isin(self.arc_label, labels)
+        offered = np.bincount(self.arc_source[is_wanted], minlength=self.num_states)
+        weights = self.arc_log_weight[is_wanted], self.end_log_weight, self.backoff_log_weight
+        has_every_word = (offered[self.backoff_target == NO_STATE] == len(labels)).all()
+        if self.is_deterministic and has_every_word and all(np.isfinite(w).all() for w in weights):
             return any_string()
 
         def flattened(log_weights: Floats) -> Floats:

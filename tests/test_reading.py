@@ -173,6 +173,8 @@ def test_tagged_and_untokenised_text(write):
     assert read_sentences(tagged, "tag") == [["DT", "CD", "NN", "."]]
     read_sentences(write("raw", "Owls hunt, and mice hide.\n"), notes=notes)
     assert "looks untokenised" in notes[0]
+    read_sentences(write("raw", "12\u00a0000 owls\u00a0hunt\n"), notes=notes)
+    assert "'owls\\xa0hunt' is one token" in notes[1]
 
 
 def test_another_tag_set_gets_a_warning(write, tmp_path):

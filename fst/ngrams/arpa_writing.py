@@ -88,7 +88,7 @@ def _require_same_shape(automaton: Automaton, trie: NgramTrie, node_of_state: In
     led_to = np.append(automaton.arc_target[arcs], automaton.backoff_target[inner])
     expected = layout.history_after(np.append(grams, trie.suffix[node_of_state[inner]]))
     if (
-        not np.diff(automaton.arc_keys).all()
+        not automaton.is_deterministic
         or is_state[trie.level(trie.order)].any()
         or (grams == ABSENT).any()
         or (led_to == NO_STATE).any()

@@ -27,6 +27,7 @@ _BRACKETS = re.compile(
 )
 _TAGGED = re.compile(r".+/(?:[A-Z][A-Za-z0-9$+*:-]*|[^\w\s]{1,2}|-[A-Z]+-)")
 _UNSPLIT = re.compile(r"[^\W\d_]{3,}[,;!?.،؟।]|[^\W\d_]+[，。、].*")
+_ODD_SPACE = re.compile(r"[^\W\d_]\s+[^\W\d_]")
 _TOKENS_SAMPLED = 5000
 
 
@@ -70,6 +71,10 @@ def _parse_plain(text: str, path: str, on: str, notes: list[str]) -> list[list[s
     if len(unsplit) > 0.03 * len(sample):
         notes.append(
             f"{path}: it looks untokenised, as in {unsplit[0]!r}; split it as the treebank is split"
+        )
+    if joined := next(filter(_ODD_SPACE.search, types), None):
+        notes.append(
+            f"{path}: {joined!r} is one token, because only ASCII spaces and tabs separate them"
         )
     if numbered and all(tokens[0] == "<s>" and tokens[-1] == "</s>" for _, tokens in numbered):
         notes.append(

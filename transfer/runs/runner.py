@@ -98,6 +98,11 @@ def run(
     )
     if learner == "match" and target.sample is None:
         raise InputError("match needs weights that are close to probabilities; use --learner gibbs")
+    if learner == "match" and not target.lm.is_deterministic:
+        warnings.append(
+            "the automaton is nondeterministic, so match favours sentences with many paths; "
+            "determinise it, or use --learner gibbs"
+        )
     if learner == "gibbs-full" and target.sentences is None:
         raise InputError("gibbs-full takes its prior from the text's counts; give --text, not --lm")
     inputs = folder.describe_inputs(source=source, text=text)

@@ -1,0 +1,79 @@
+"""What a release stored must open in every later one. The files in `stored/` are never edited."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import transfer
+from transfer.experiments.grid import load_grid
+from transfer.lexicons.lexicon import Lexicon
+from transfer.rules.parser import load_rules
+from transfer.workbench.examples import failures
+
+STORED = Path(__file__).with_name("stored")
+SOURCE, RULES = STORED / "source.ptb", STORED / "format-1.rules"
+SETTINGS = {
+    "text": STORED / "text.txt",
+    "lexicon": STORED / "lexicon.tsv",
+    "order": 2,
+    "sweeps": 4,
+    "samples": 2,
+}
+
+
+def test_rule_format_1():
+    rules = load_rules(RULES)
+    assert [rule.name for rule in (*rules.rules, *rules.rewrites)] == [
+        "sentence",
+        "phrase",
+        "particle",
+        "plural",
+    ]
+    assert [failures(example, rules, Lexicon()) for example in rules.examples] == [[]]
+
+
+def test_run_format_1(tmp_path):
+    applied = transfer.apply(STORED / "run-1", SOURCE, samples=10, out=tmp_path / "applied")
+    assert not applied.warnings
+    assert {found.order: found.share for found in applied.learned}["VP NP"] > 0.9
+    finished = shutil.copytree(STORED / "run-1", tmp_path / "run")
+    assert (
+        len(
+            transfer.run(
+                SOURCE, RULES, learner="match", out=finished, resume=True, **SETTINGS
+            ).trees
+        )
+        == 12
+    )
+    assert not (finished / "report.html").exists()
+
+
+@pytest.mark.parametrize("learner", ["match", "gibbs", "gibbs-full"])
+def test_checkpoint_format_1(learner, tmp_path):
+    """It was stored after the first of two samples."""
+    shutil.copy(STORED / f"checkpoint-1-{learner}.npz", tmp_path / "checkpoint.npz")
+    steps = []
+    result = transfer.run(
+        SOURCE,
+        RULES,
+        learner=learner,
+        out=tmp_path,
+        resume=True,
+        progress=lambda *step: steps.append(step),
+        **SETTINGS,
+    )
+    assert [step for step in steps if step[0] == "sweeping"] == [("sweeping", 5, 6)]
+    assert (
+        list(map(str, result.trees[:6]))
+        == (STORED / f"checkpoint-1-{learner}.ptb").read_text().splitlines()
+    )
+
+
+def test_experiment_format_1():
+    grid = load_grid(STORED / "experiment-1.toml", {})
+    assert [(cell["target"], cell["learner"], cell["order"]) for cell in grid.cells] == [
+        ("dialect", "none", 2),
+        ("dialect", "gibbs", 2),
+    ]
+    assert grid.resolve("rules", grid.cells[0]["rules"]) == RULES
