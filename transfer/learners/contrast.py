@@ -44,7 +44,8 @@ def contrast(
             expected = _scaled_to(
                 wanted, expected + wanted / 100, trie.parent[level], trie.suffix[level]
             )
-            if is_sparse:
+            # The bigrams of a small vocabulary are hardly smoothed, and are taken as they are.
+            if is_sparse or length > 2:
                 expected = _blurred_like(
                     wanted, expected, trie.parent[level], trie.suffix[level], trie
                 )

@@ -64,7 +64,7 @@ def plot(panels: Sequence[Panel], columns: int) -> Markup:
     ):
         figure = Figure(figsize=(9.6, height))
         figure.subplots_adjust(
-            0.08, (0.5 + legend_height) / height, 0.98, 1 - 0.3 / height, 0.3, 0.45
+            0.08, (0.5 + legend_height) / height, 0.98, 1 - 0.3 / height, 0.4, 0.45
         )
         handles: dict[str, Any] = {}
         for index, panel in enumerate(panels, 1):

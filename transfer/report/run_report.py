@@ -16,7 +16,7 @@ from transfer.runs.chains import History
 from transfer.workbench.coverage import tabulate
 
 _FINDINGS_SHOWN = 30
-_EXAMPLES_SHOWN = 5
+_EXAMPLES_SHOWN = 3
 _IDEAL_LENGTH, _LONGEST_EXAMPLE = 9, 40
 
 
