@@ -73,7 +73,7 @@ def sweep(
     else:
         titles, figures = format_figures(result.table)
         rows = (
-            [*(str(row[key]) for key in result.axes), *texts]
+            [*(str("default" if row[key] is None else row[key]) for key in result.axes), *texts]
             for row, texts in zip(result.table, figures, strict=True)
         )
         print_table([*result.axes, *titles], rows, len(result.axes))
