@@ -1,4 +1,5 @@
 import json
+import re
 from collections import Counter
 
 import nltk
@@ -156,3 +157,15 @@ def test_a_real_constituency_treebank(public_data, tmp_path):
     written = map(nltk.Tree.fromstring, result.treebank.read_text(encoding="utf-8").splitlines())
     original = nltk.Tree.fromstring(f"(ALL {source.read_text(encoding='utf-8')})")
     assert list(map(unordered, written)) == list(map(unordered, original))
+
+
+def test_the_report_marks_the_fewest_words_as_moved(write, tmp_path):
+    source, rules = (
+        write("s", "(S v (P b a) c)"),
+        write("r", "order o: S -> v P c | P c v [fixed 1]"),
+    )
+    transfer.run(
+        source, rules, text=write("t", "b a c v"), learner="gibbs", sweeps=2, out=tmp_path / "out"
+    )
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'<bdi class="word moved">(.)', report) == ["v", "v"]

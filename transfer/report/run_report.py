@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import unicodedata
-from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
@@ -92,12 +91,12 @@ def _examples(forests: Forests, history: History) -> list[dict[str, Any]]:
 def _marks(before: Node, after: Node) -> dict[int, str]:
     """By source position: the fewest words whose moving explains the order, and the changed ones."""
     old, new = before.tokens(), after.tokens()
+    # For each word, the longest run in source order that ends in it.
+    runs: list[list[int]] = [[]]
+    for position in filter(None, (token.position for token in new)):
+        runs.append([*max((run for run in runs if run[-1:] < [position]), key=len), position])
     marks = {0: "changed"} | {token.position: "moved" for token in old}
-    in_place = SequenceMatcher(
-        None, [t.position for t in old], [t.position for t in new], autojunk=False
-    )
-    for start, _, size in in_place.get_matching_blocks():
-        marks |= {token.position: "" for token in old[start : start + size]}
+    marks |= dict.fromkeys(max(runs, key=len), "")
     words = {token.position: token.word for token in new}
     return marks | {
         t.position: f"{marks[t.position]} changed" for t in old if words.get(t.position) != t.word
