@@ -96,7 +96,8 @@ def _marks(before: Node, after: Node) -> dict[int, str]:
     for position in filter(None, (token.position for token in new)):
         runs.append([*max((run for run in runs if run[-1:] < [position]), key=len), position])
     marks = {0: "changed"} | {token.position: "moved" for token in old}
-    marks |= dict.fromkeys(max(runs, key=len), "")
+    longest = max(runs, key=len)
+    marks |= dict.fromkeys(longest, "")
     words = {token.position: token.word for token in new}
     return marks | {
         t.position: f"{marks[t.position]} changed" for t in old if words.get(t.position) != t.word
