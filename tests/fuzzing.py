@@ -6,6 +6,7 @@ The tests try a few hundred of each. For a long run:  python -m tests.fuzzing SE
 import faulthandler
 import random
 import re
+import signal
 import sys
 import tempfile
 import time
@@ -125,13 +126,15 @@ def try_one(kind, number, path):
 
 
 def main(seconds, *kinds):
+    """Time is processor time, so that a busy machine neither shortens a run nor fakes a hang."""
+    faulthandler.register(signal.SIGPROF, chain=True)
     with tempfile.TemporaryDirectory() as scratch:
         for kind in kinds or READERS:
-            deadline, faults, accepted = time.monotonic() + float(seconds), {}, 0
+            deadline, faults, accepted = time.process_time() + float(seconds), {}, 0
             for number in count():
-                if time.monotonic() > deadline:
+                if time.process_time() > deadline:
                     break
-                faulthandler.dump_traceback_later(60, exit=True)
+                signal.setitimer(signal.ITIMER_PROF, 60)
                 try:
                     accepted += try_one(kind, number, Path(scratch, "input"))
                 except Exception as error:
