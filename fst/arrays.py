@@ -63,3 +63,13 @@ def distinct(keys: Ints) -> tuple[Ints, Ints]:
     is_present = np.zeros(keys.max(initial=0) + 1, bool)
     is_present[keys] = True
     return np.flatnonzero(is_present), (np.cumsum(is_present, dtype=np.int32) - 1)[keys]
+
+
+def search(keys: Ints, wanted: Ints) -> Ints:
+    """`keys.searchsorted(wanted)`. In an array that outgrows the cache, sorted queries are faster."""
+    if min(len(keys), len(wanted)) < 1_000_000:
+        return keys.searchsorted(wanted)
+    order = wanted.argsort()
+    found = np.empty(len(wanted), np.int64)
+    found[order] = keys.searchsorted(wanted[order])
+    return found

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, log_sum_by, offsets_of, owners_of, ranges
+from fst.arrays import Bools, Floats, Ints, log_sum_by, offsets_of, owners_of, ranges, search
 from fst.files import StrPath
 
 NO_LABEL = -1
@@ -134,28 +134,38 @@ class Automaton:
     def backoff_depth(self) -> int:
         """The longest run of backoff arcs: in an n-gram model, its order less one."""
         depth, reached = 0, self.backoff_target
-        while len(reached := np.unique(reached[reached != NO_STATE])):
+        while len(reached := np.flatnonzero(np.bincount(reached[reached != NO_STATE]))):
             depth, reached = depth + 1, self.backoff_target[reached]
         return depth
 
     def _arcs_at(self, states: Ints, labels: Ints) -> tuple[Ints, Ints]:
         keys = states.astype(np.int64) * (len(self.symbols) + 1) + labels
-        return self.arc_keys.searchsorted(keys), self.arc_keys.searchsorted(keys, "right")
+        starts = search(self.arc_keys, keys)
+        if self.is_deterministic and len(self.arc_keys):
+            return starts, starts + (self.arc_keys.take(starts, mode="clip") == keys)
+        return starts, search(self.arc_keys, keys + 1)
 
     def fail_over(self, states: Ints, labels: Ints) -> tuple[Ints, Floats]:
         """Back off from each state to one with an arc for its label, or NO_STATE; and the cost."""
+        return self._fail_over(states, labels)[:2]
+
+    def _fail_over(self, states: Ints, labels: Ints) -> tuple[Ints, Floats, Ints]:
+        """Also where the arcs that were found start and end."""
         at, paid = states.copy(), np.zeros(len(states))
-        waiting = np.arange(len(at))
+        waiting, spans = np.arange(len(at)), np.zeros((2, len(at)), np.int64)
         while len(waiting := waiting[at[waiting] != NO_STATE]):
-            waiting = waiting[np.equal(*self._arcs_at(at[waiting], labels[waiting]))]
+            spans[0, waiting], spans[1, waiting] = found = self._arcs_at(
+                at[waiting], labels[waiting]
+            )
+            waiting = waiting[np.equal(*found)]
             paid[waiting] += self.backoff_log_weight[at[waiting]]
             at[waiting] = self.backoff_target[at[waiting]]
-        return at, paid
+        return at, paid, spans
 
     def follow(self, states: Ints, labels: Ints) -> tuple[Ints, Ints, Floats]:
         """The arcs that read each label: which pair each is for, itself, and the backoff paid."""
-        holders, paid = self.fail_over(states, labels)
-        arcs, owners = ranges(*self._arcs_at(holders, labels))
+        _, paid, spans = self._fail_over(states, labels)
+        arcs, owners = ranges(*spans)
         return owners, arcs, paid[owners]
 
     def step(self, state: int, label: int) -> list[tuple[int, float]]:

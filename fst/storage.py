@@ -73,10 +73,14 @@ def check_name(path: StrPath, exact: bool) -> str:
     return suffix
 
 
+def format_fst(automaton: Automaton, exact: bool = False) -> bytes:
+    return objects.format_binary(machine_of(automaton, exact=exact))
+
+
 def save(automaton: Automaton, path: StrPath, exact: bool) -> None:
     suffix = check_name(path, exact)
     if suffix == ".fst":
-        content = automaton.to_pynini(exact=exact).write_to_string()
+        content = format_fst(automaton, exact)
     elif suffix == ".att":
         text, table = att.format_att(machine_of(automaton, exact=exact, as_text=True))
         write_file(_table_beside(path), table)

@@ -30,8 +30,11 @@ def kernel(function: _Function) -> _Function:
 
 
 def lean_kernel(function: _Function) -> _Function:
-    """A kernel that allocates nothing, so its inner loops can do without reference counting."""
-    return _compile(function, _nrt=False)
+    """A kernel that allocates nothing, so its inner loops can do without reference counting.
+
+    It is inlined into its callers, because passing tuples of arrays costs more than most bodies.
+    """
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def count_cores() -> int:

@@ -19,6 +19,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -173,19 +174,19 @@ def large_model(data: Path) -> Iterator[Row]:
 
 
 def beside_genlm(data: Path) -> Iterator[Row]:
-    """Three real forests of 10 to 14 words. Both sides get the same rules and the same arcs."""
+    """Real forests. Both sides get the same rules and the same arcs, and three tries at order 2."""
     from genlm.grammar import CFG, Log
     from genlm.grammar.wfsa.base import WFSA
 
-    trees = [
-        t
-        for t in grammars.read_treebank(data / "source/en_ewt.conllu")
-        if 10 <= len(t.words()) <= 14
-    ]
+    trees = grammars.read_treebank(data / "source/en_ewt.conllu")
+    samples = {
+        "three of 10 to 14 words": [t for t in trees if 10 <= len(t.words()) <= 14][:3],
+        "every 400th": trees[::400],
+    }
     text = [line.split() for line in (data / "targets/hi/text.tags").read_text().splitlines()]
-    for order in (2, 3):
+    for order, name in product((2, 3), samples):
         ours = theirs = gap = 0.0
-        for tree in trees[:3]:
+        for tree in samples[name]:
             forest = transfer.forest(tree, "ud", on="tag").normalize()
             lm = restricted(fst.ngram(text, order), set(tree.words("tag")))
             cfg, wfsa = CFG(Log, "S0", set(tree.words("tag"))), WFSA(Log)
@@ -199,7 +200,7 @@ def beside_genlm(data: Path) -> Iterator[Row]:
                 for arc in lm.arcs(state):
                     word = lm.input_symbols().find(arc.ilabel)
                     wfsa.add_arc(state, word, arc.nextstate, Log(-float(arc.weight)))
-            seconds, their_total = timed(lambda: (cfg @ wfsa).treesum().score)  # noqa: B023
+            seconds, their_total = timed(partial(genlm_total, cfg, wfsa), 3 if order == 2 else 1)
             automaton = fst.from_pynini(lm)
             own_seconds, total = timed(partial(log_total, forest, automaton), 20)
             ours, theirs, gap = (
@@ -211,11 +212,16 @@ def beside_genlm(data: Path) -> Iterator[Row]:
             raise SystemExit(f"the log totals differ by {gap}")
         yield {
             "order": order,
-            "ours, ms": round(1000 * ours, 2),
-            "genlm, s": round(theirs, 1),
+            "trees": name,
+            "ours, ms": round(1000 * ours, 3),
+            "genlm, s": round(theirs, 2),
             "ratio": round(theirs / ours),
             "largest gap": f"{gap:.0e}",
         }
+
+
+def genlm_total(cfg: Any, wfsa: Any) -> float:
+    return float((cfg @ wfsa).treesum().score)
 
 
 def log_total(forest: grammars.WCFG, automaton: fst.Automaton) -> float:

@@ -1,14 +1,16 @@
 """Recover planted languages: reorder half of the English trees by known rules, give only their
 words or tags as the text, transfer the other half, and count the affected pairs that come out right.
 
-    python scripts/planted.py DATA [--learner NAME] [--on tag|word]
+    python scripts/planted.py DATA
+
+It writes the languages to out/planted, runs `planted.toml` on them, and scores each cell.
 """
 
 from __future__ import annotations
 
-import argparse
+import csv
 import re
-import tempfile
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -42,7 +44,6 @@ class Planting:
     """`pairs` says, for each affected pair of a tree, whether it is in the planted order."""
 
     source: str
-    pack: str
     reorder: Callable[[grammars.Tree, str], list[str]]
     pairs: Callable[[grammars.Tree], Iterator[bool]]
 
@@ -70,7 +71,7 @@ def dependency_planting(places: dict[str, float]) -> Planting:
             if relation in places and (places[relation] > 0) != (relation in ENGLISH_RIGHT):
                 yield (word > head) == (places[relation] > 0)
 
-    return Planting("en_ewt.conllu", "ud", reorder, pairs)
+    return Planting("en_ewt.conllu", reorder, pairs)
 
 
 def bracket_planting(movers: dict[str, str]) -> Planting:
@@ -96,47 +97,52 @@ def bracket_planting(movers: dict[str, str]) -> Planting:
             _, moves = sort_children(node)
             yield from (b for i, a in enumerate(moves) for b in moves[i + 1 :] if a != b)
 
-    return Planting("en_gum.ptb", "ptb", reorder, pairs)
+    return Planting("en_gum.ptb", reorder, pairs)
 
 
 PLANTINGS = {
     **{
-        f"dependency {name}": dependency_planting(rules)
+        f"dependencies-{name}": dependency_planting(rules)
         for name, rules in DEPENDENCY_LANGUAGES.items()
     },
-    **{f"brackets {name}": bracket_planting(rules) for name, rules in BRACKET_LANGUAGES.items()},
+    **{f"brackets-{name}": bracket_planting(rules) for name, rules in BRACKET_LANGUAGES.items()},
 }
 
 
-def recover(planting: Planting, data: Path, on: str, **settings: Any) -> tuple[float, float]:
-    """The share of affected pairs in the planted order, before and after transfer."""
+def plant(name: str, data: Path, folder: Path) -> tuple[Path, Path]:
+    """Write the half to transfer, and the other half's text as word/TAG."""
+    planting = PLANTINGS[name]
     trees = grammars.read_treebank(data / "source" / planting.source)
-    with tempfile.TemporaryDirectory() as scratch:
-        source, text = Path(scratch, "source"), Path(scratch, "text")
-        grammars.write_treebank(trees[1::2], source)
-        lines = (" ".join(planting.reorder(tree, on)) + "\n" for tree in trees[::2])
-        text.write_text("".join(lines), encoding="utf-8")
-        out = Path(scratch, "out")
-        result = transfer.run(source, planting.pack, text=text, on=on, out=out, **settings)
-    before, after = (
-        [p for t in half for p in planting.pairs(t)] for half in (trees[1::2], result.trees)
+    source, text = folder / planting.source, folder / f"{name}.txt"
+    grammars.write_treebank(trees[1::2], source)
+    lines = (
+        " ".join(map("{}/{}".format, planting.reorder(tree, "word"), planting.reorder(tree, "tag")))
+        for tree in trees[::2]
     )
-    return sum(before) / len(before), sum(after) / len(after)
+    text.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    return source, text
 
 
-def main() -> None:
-    options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("data", type=Path)
-    options.add_argument("--learner")
-    options.add_argument("--order", type=int)
-    options.add_argument("--on", default="tag")
-    given = options.parse_args()
-    for name, planting in PLANTINGS.items():
-        before, after = recover(
-            planting, given.data, given.on, learner=given.learner, order=given.order
-        )
-        print(f"{name}\t{before:.1%} before\t{after:.1%} after", flush=True)
+def planted_share(name: str, treebank: Path) -> float:
+    """Of the affected pairs, those in the planted order."""
+    pairs = [p for tree in grammars.read_treebank(treebank) for p in PLANTINGS[name].pairs(tree)]
+    return sum(pairs) / len(pairs)
+
+
+def main(data: Path) -> None:
+    experiment = Path(__file__).with_suffix(".toml")
+    folder = experiment.parents[1] / "out" / "planted"
+    folder.mkdir(parents=True, exist_ok=True)
+    sources = {name: plant(name, data, folder)[0] for name in PLANTINGS}
+    if failures := transfer.sweep(experiment, out=folder / "grid").failures:
+        raise SystemExit("\n".join(failures))
+    with open(folder / "grid" / "cells.tsv", encoding="utf-8") as file:
+        for cell in csv.DictReader(file, delimiter="\t"):
+            name = cell["target"]
+            treebank = folder / "grid" / cell["folder"] / f"treebank{sources[name].suffix}"
+            before, after = planted_share(name, sources[name]), planted_share(name, treebank)
+            print(name, cell["learner"], cell["on"], f"{before:.1%}", f"{after:.1%}", sep="\t")
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]))

@@ -3,6 +3,7 @@
 import json
 import math
 
+import pynini
 import pytest
 
 import fst
@@ -54,3 +55,12 @@ def test_att_is_read(path, expected):
         automaton = fst.load(path, label_zero=meanings[name])
         for sentence, cost in expected[name].items():
             assert -automaton.logprob(sentence.split()) == pytest.approx(cost, abs=1e-6)
+
+
+def test_the_tropical_cost_of_epsilon_backoff_survives_export():
+    ((path, expected),) = [c.values for c in cases("read", "att/epsilon_backoff")]
+    machine = fst.load(path).to_pynini(arc_type="standard")
+    for sentence, cost in expected["cost_tropical"].items():
+        paths = pynini.accep(sentence, token_type=machine.input_symbols()) @ machine.arcsort()
+        best = pynini.shortestdistance(paths, reverse=True)[paths.start()]
+        assert float(best) == pytest.approx(cost, abs=1e-6)

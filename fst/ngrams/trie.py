@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, distinct, offsets_of
+from fst.arrays import Bools, Floats, Ints, distinct, offsets_of, search
 from fst.automaton import NO_LABEL, NO_STATE, Automaton, canonical, require_words
 
 ROOT = 0
@@ -97,7 +97,7 @@ class NgramTrie:
     def child(self, nodes: Ints, tokens: Ints) -> Ints:
         """Each node's extension by its token, or ABSENT."""
         keys = nodes.astype(np.int64) * self.vocabulary.width + tokens
-        found = np.minimum(self._keys.searchsorted(keys), len(self) - 1)
+        found = np.minimum(search(self._keys, keys), len(self) - 1)
         return np.where((self._keys[found] == keys) & (nodes != ABSENT), found, ABSENT)
 
     def grow(self, histories: Ints, tokens: Ints) -> Ints:

@@ -19,6 +19,7 @@ ARC_TYPES = ("log64", "log", "standard")
 # The symbol table's name, which is how a file of ours says what its label 0 means.
 _BACKOFF_TABLE = "words; label 0 is backoff"
 _VECTOR_VERSION = 2
+_HAS_TABLES = 3  # of input and of output symbols
 _EXPANDED_AND_MUTABLE = 3
 
 
@@ -30,18 +31,18 @@ def _arc_record(arc_type: str, *, aligned: bool) -> np.dtype[Any]:
 def to_pynini(machine: Machine, arc_type: str = "log64") -> Any:
     import pynini
 
+    return pynini.Fst.read_from_string(format_binary(machine, arc_type))
+
+
+def format_binary(machine: Machine, arc_type: str = "log64") -> bytes:
+    """A vector FST with its symbol tables. It takes far less memory than OpenFst's object."""
+    import pynini
+
     if arc_type not in ARC_TYPES:
         raise InputError(f"the arc type must be one of {', '.join(ARC_TYPES)}, not {arc_type!r}")
     table = pynini.SymbolTable(_BACKOFF_TABLE if machine.zero_is_backoff else "words")
     for label, name in machine.names.items():
         table.add_symbol(name, label)
-    result = pynini.Fst.read_from_string(_vector_bytes(machine, arc_type))
-    result.set_input_symbols(table)
-    result.set_output_symbols(table)
-    return result
-
-
-def _vector_bytes(machine: Machine, arc_type: str) -> bytes:
     arcs = np.empty(len(machine.sources), _arc_record(arc_type, aligned=False))
     arcs["input"] = arcs["output"] = machine.labels
     arcs["cost"], arcs["target"] = 0.0 - machine.log_weights, machine.targets
@@ -57,8 +58,9 @@ def _vector_bytes(machine: Machine, arc_type: str) -> bytes:
     body[in_arc] = arcs[np.argsort(machine.sources, kind="stable")].view(np.int32)
 
     names = b"".join(struct.pack("=i", len(n)) + n for n in (b"vector", arc_type.encode()))
-    figures = _VECTOR_VERSION, 0, _EXPANDED_AND_MUTABLE, machine.start, len(states), len(arcs)
-    return b"".join([MAGIC, names, struct.pack("=iiQqqq", *figures), body.data])
+    counts = machine.start, len(states), len(arcs)
+    header = struct.pack("=iiQqqq", _VECTOR_VERSION, _HAS_TABLES, _EXPANDED_AND_MUTABLE, *counts)
+    return b"".join([MAGIC, names, header, 2 * table.write_to_string(), body.data])
 
 
 def parse_binary(data: bytes) -> Machine:

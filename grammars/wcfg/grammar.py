@@ -18,7 +18,7 @@ from grammars.wcfg.best import best_derivations
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL, Rules
 from grammars.wcfg.expectation import expected_rule_counts
 from grammars.wcfg.sampling import sample_derivations
-from grammars.wcfg.workspace import rules_of
+from grammars.wcfg.workspace import SharedLeaves, rules_of
 
 _Built = TypeVar("_Built")
 
@@ -95,6 +95,13 @@ class WCFG:
     @cached_property
     def kernel_rules(self) -> Rules:
         return rules_of(self)
+
+    @cached_property
+    def sharing_rules(self) -> Rules:
+        """For totals and samples, which do not need a triple for each leaf."""
+        if self.is_recursive:
+            return self.kernel_rules
+        return SharedLeaves(self).apply(self.kernel_rules, self.log_weights)
 
     @cached_property
     def log_inside(self) -> Floats:

@@ -31,7 +31,7 @@ def intersect(grammar: WCFG, automaton: Automaton) -> WCFG:
     Its nonterminals are the triples (entry state, symbol, exit state) that occur in some whole
     derivation, and a new start symbol. Its trees carry the original labels.
     """
-    return _Intersection(_Rows(grammar, automaton))
+    return _Intersection(_Rows(grammar, automaton, grammar.sharing_rules))
 
 
 class _Intersection(WCFG):
@@ -71,15 +71,11 @@ class _Intersection(WCFG):
 class _Rows:
     """The filled chart of one grammar and one automaton."""
 
-    def __init__(self, grammar: WCFG, automaton: Automaton) -> None:
-        self.grammar, self.automaton = grammar, automaton
+    def __init__(self, grammar: WCFG, automaton: Automaton, rules: kernels.Rules) -> None:
+        self.grammar, self.automaton, self.rules = grammar, automaton, rules
         self.arcs = arcs_of(automaton, grammar)
-        # Most of a large lexicon is not in a given sentence, and need not be looked at.
-        is_absent = np.append(self.arcs.label_of_terminal[::-1] == NO_LABEL, [False, False])
-        weights = grammar.kernel_rules.weight.copy()
-        for symbols in (grammar.left, grammar.right):
-            weights["mantissa"][is_absent[np.minimum(symbols, 0) - 1]] = 0.0
-        self.rules = grammar.kernel_rules._replace(weight=weights)
+        if NO_LABEL in self.arcs.label_of_terminal.tolist():
+            self.rules = self._readable_rules()
         self.space = Workspace(
             automaton.num_states, min(1 << 20, kernels.table_size_for(16 * len(grammar.left)))
         )
@@ -87,33 +83,46 @@ class _Rows:
         # The multiply-adds of a whole pass, which is at least the number of rules to write.
         self.work = int(self.space.chart.counters[kernels.WORK])
 
+    def _readable_rules(self) -> kernels.Rules:
+        """Most of a large lexicon is not in a given sentence, and need not be looked at."""
+        is_absent = np.append(self.arcs.label_of_terminal[::-1] == NO_LABEL, [False, False])
+        weights = self.rules.weight.copy()
+        for symbols in (self.rules.left, self.rules.right):
+            weights["mantissa"][is_absent[np.minimum(symbols, 0) - 1]] = 0.0
+        return self.rules._replace(weight=weights)
+
     def _find_triples(self) -> int:
         """With recursion, rows are revisited until none gains a state."""
         chart = self.space.chart
         size = min(len(chart.slots), kernels.table_size_for(8 * self.grammar.num_nonterminals))
         status = kernels.fill(self.rules, self.arcs, chart, self.grammar.start, size)
-        entries = -1
-        while (
-            self.grammar.is_recursive
-            and status == kernels.DONE
-            and entries < chart.counters[kernels.ENTRIES]
-        ):
-            entries = chart.counters[kernels.ENTRIES]
-            status = self._revisit()
-            while status == kernels.SLOTS_FULL and (
-                size := 4 * (chart.counters[kernels.MASK] + 1)
-            ) <= len(chart.slots):
-                status, entries = (
-                    kernels.fill(self.rules, self.arcs, chart, self.grammar.start, size),
-                    -1,
-                )
+        before = None
+        while self.grammar.is_recursive and status == kernels.DONE and before != self._size():
+            before, status = self._size(), self._revisit_until_no_new_row()
+            while status == kernels.SLOTS_FULL:
+                if (size := 4 * (chart.counters[kernels.MASK] + 1)) > len(chart.slots):
+                    break
+                status = kernels.fill(self.rules, self.arcs, chart, self.grammar.start, size)
+                before = None
         return status
 
-    def _revisit(self) -> int:
-        """Late states first, and in each the nonterminals from the bottom up."""
+    def _size(self) -> tuple[int, int]:
+        counters = self.space.chart.counters
+        return counters[kernels.ROWS], counters[kernels.ENTRIES]
+
+    def _revisit_until_no_new_row(self) -> int:
+        """New rows often ask for more in turn, and following them alone saves whole passes."""
+        counters, first, status = self.space.chart.counters, 0, kernels.DONE
+        while status == kernels.DONE and first < (known := counters[kernels.ROWS]):
+            status, first = self._revisit(first), known
+        return status
+
+    def _revisit(self, first: int = 0) -> int:
+        """The rows from `first` on: late states first, and in each from the bottom up."""
         chart = self.space.chart
-        keys = self.space.rows()["key"]
-        slots, keys = chart.rows[: len(keys)][keys >= 0], keys[keys >= 0]
+        slots = chart.rows[first : chart.counters[kernels.ROWS]]
+        keys = chart.slots["key"][slots]
+        slots, keys = slots[keys >= 0], keys[keys >= 0]
         order = np.lexsort((self.grammar.heights[keys >> 32], -(keys & 0xFFFFFFFF)))
         chart.counters[kernels.WORK] = 0
         return kernels.revisit(self.rules, self.arcs, chart, slots[order])
@@ -145,6 +154,8 @@ class _Rows:
     @cached_property
     def written(self) -> WCFG:
         grammar, space = self.grammar, self.space
+        if self.rules.left is not grammar.left:
+            return _Rows(grammar, self.automaton, grammar.kernel_rules).written
         last = np.arange(*kernels.row(space.chart, grammar.start, self.automaton.start))
         end_weights = self.automaton.end_log_weight[space.chart.entries["state"][last]]
         last, end_weights = last[end_weights > -np.inf], end_weights[end_weights > -np.inf]

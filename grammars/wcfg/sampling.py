@@ -13,12 +13,13 @@ from fst.automaton import Automaton, any_string
 from grammars.kernels import count_cores, map_threads
 from grammars.wcfg import chart as kernels
 from grammars.wcfg.chart import NO_BUDGET
-from grammars.wcfg.workspace import Workspace, arcs_of, rules_of
+from grammars.wcfg.workspace import SharedLeaves, Workspace, arcs_of, rules_of
 
 if TYPE_CHECKING:
     from grammars.wcfg.grammar import WCFG
 
 _BATCHES_PER_THREAD = 16
+_WEIGHTS_PER_TASK = 1 << 17
 _Result = TypeVar("_Result")
 
 
@@ -49,21 +50,17 @@ class ForestSampler:
         self._idle: list[Workspace] = []
         self._table_sizes = np.full(len(roots), 256)
         self.work = np.zeros(len(roots), np.int64)  # each root's multiply-adds in the last draw
-        # Leaves are most of a forest's rows, so they share those of their terminals.
-        only = np.flatnonzero((np.diff(grammar.first_rule) == 1)[grammar.heads])
-        self._leaf_rules = only[(grammar.left[only] < 0) & (grammar.right[only] == kernels.EMPTY)]
-        stand_in = np.arange(grammar.num_nonterminals, dtype=np.int32)
-        stand_in[grammar.heads[self._leaf_rules]] = grammar.left[self._leaf_rules]
-        self._shared = {
-            side: np.where(symbols >= 0, stand_in[np.maximum(symbols, 0)], symbols)
-            for side, symbols in (("left", grammar.left), ("right", grammar.right))
-        }
+        self._leaves, self._own_rules = SharedLeaves(grammar), rules_of(grammar)
 
     def _rules(self, log_weights: Floats) -> kernels.Rules:
-        rules = rules_of(self._grammar, log_weights)
-        if log_weights[self._leaf_rules].any():
-            return rules
-        return rules._replace(left=self._shared["left"], right=self._shared["right"])
+        """The weights go into one buffer, as fresh memory for each sweep costs more than filling it."""
+
+        def fill(start: int) -> None:
+            part = slice(start, start + _WEIGHTS_PER_TASK)
+            kernels.set_weights(self._own_rules.weight[part], log_weights[part])
+
+        map_threads(fill, range(0, len(log_weights), _WEIGHTS_PER_TASK), self._jobs)
+        return self._leaves.apply(self._own_rules, log_weights)
 
     def _batches(self, work: Ints) -> list[slice]:
         """Runs of roots that cost about the same, going by the last draw."""

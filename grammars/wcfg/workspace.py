@@ -16,7 +16,7 @@ from grammars.wcfg.chart import Arcs, Chart, Rules
 if TYPE_CHECKING:
     from grammars.wcfg.grammar import WCFG
 
-_MOST_BUFFER_BYTES = 1 << 30
+MOST_TRIPLES = 1 << 26
 _GROWTH = 4
 _BUFFERS = {
     kernels.SLOTS_FULL: ("slots", "rows"),
@@ -26,12 +26,31 @@ _BUFFERS = {
 }
 
 
-def rules_of(grammar: WCFG, log_weights: Floats | None = None) -> Rules:
+def rules_of(grammar: WCFG) -> Rules:
     weights = np.empty(len(grammar.left), kernels.WEIGHT)
-    kernels.set_weights(weights, grammar.log_weights if log_weights is None else log_weights)
+    kernels.set_weights(weights, grammar.log_weights)
     return Rules(
         grammar.first_rule, grammar.left, grammar.right, weights, grammar.left, grammar.right
     )
+
+
+class SharedLeaves:
+    """Leaves are most of a forest's rows, so those of weight 1 share the rows of their terminals."""
+
+    def __init__(self, grammar: WCFG) -> None:
+        only = np.flatnonzero((np.diff(grammar.first_rule) == 1)[grammar.heads])
+        self._leaf_rules = only[(grammar.left[only] < 0) & (grammar.right[only] == kernels.EMPTY)]
+        stand_in = np.arange(grammar.num_nonterminals, dtype=np.int32)
+        stand_in[grammar.heads[self._leaf_rules]] = grammar.left[self._leaf_rules]
+        self._left, self._right = (
+            np.where(symbols >= 0, stand_in[np.maximum(symbols, 0)], symbols)
+            for symbols in (grammar.left, grammar.right)
+        )
+
+    def apply(self, rules: Rules, log_weights: Floats) -> Rules:
+        if log_weights[self._leaf_rules].any():
+            return rules
+        return rules._replace(left=self._left, right=self._right)
 
 
 def arcs_of(automaton: Automaton, grammar: WCFG) -> Arcs:
@@ -71,15 +90,21 @@ class Workspace:
     def run(self, attempt: Callable[[], int]) -> None:
         """Call a kernel until it has had room enough. A full `slots` or `entries` is emptied."""
         while (status := attempt()) != kernels.DONE:
-            if status == kernels.OUTPUT_FULL:
-                _check_size(self.output.nbytes)
-                self.output = np.tile(self.output, _GROWTH)
-                continue
-            for name in _BUFFERS[status]:
-                full = getattr(self.chart, name)
-                _check_size(full.nbytes)
-                larger = np.empty((_GROWTH * len(full), *full.shape[1:]), full.dtype)
-                self.chart = self.chart._replace(**{name: larger})
+            try:
+                self._enlarge(status)
+            except MemoryError:
+                raise _too_large("to hold in memory") from None
+
+    def _enlarge(self, status: int) -> None:
+        if status == kernels.OUTPUT_FULL:
+            self.output = np.tile(
+                self.output, _larger(self.output.shape[1]) // self.output.shape[1]
+            )
+            return
+        for name in _BUFFERS[status]:
+            full = getattr(self.chart, name)
+            larger = np.empty((_larger(len(full)), *full.shape[1:]), full.dtype)
+            self.chart = self.chart._replace(**{name: larger})
 
     def rows(self) -> kernels.Records:
         """The slots in use."""
@@ -94,9 +119,14 @@ class Workspace:
         self.run(lambda: kernels.fill(rules, arcs, self.chart, root, 256))
 
 
-def _check_size(full_bytes: int) -> None:
-    if _GROWTH * full_bytes > _MOST_BUFFER_BYTES:
-        raise InputError(
-            "the intersection, or a tree drawn from it, is too large to hold in memory; use a "
-            "language model of lower order, or a smaller grammar"
-        )
+def _larger(size: int) -> int:
+    if size >= MOST_TRIPLES:
+        raise _too_large(f"for the limit of {MOST_TRIPLES:,} triples")
+    return min(_GROWTH * size, MOST_TRIPLES)
+
+
+def _too_large(how: str) -> InputError:
+    return InputError(
+        f"the intersection, or a tree drawn from it, is too large {how}; use a language model of "
+        "lower order, or a smaller grammar"
+    )

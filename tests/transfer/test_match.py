@@ -11,7 +11,7 @@ import grammars
 import transfer
 from fst.ngrams.trie import Vocabulary
 from grammars.wcfg.sampling import ForestSampler
-from scripts.planted import PLANTINGS, recover
+from scripts.planted import plant, planted_share
 from tests.helpers import DEMO, conllu, forests_of, sentences
 from tests.reference.forests import forest_trees
 from transfer.learners.contrast import contrast
@@ -151,7 +151,10 @@ def test_an_edited_weight_is_obeyed(write, tmp_path):
     }
 
 
-@pytest.mark.parametrize("name", ["dependency verb-final", "brackets verb-final"])
-def test_a_planted_language_is_recovered(name, public_data):
-    before, after = recover(PLANTINGS[name], public_data, "tag", order=2)
-    assert before < 0.2 and after >= 0.9
+@pytest.mark.parametrize(
+    ("name", "pack"), [("dependencies-verb-final", "ud"), ("brackets-verb-final", "ptb")]
+)
+def test_a_planted_language_is_recovered(name, pack, public_data, tmp_path):
+    source, text = plant(name, public_data, tmp_path)
+    result = transfer.run(source, pack, text=text, on="tag", order=2, out=tmp_path / "out")
+    assert planted_share(name, source) < 0.2 and planted_share(name, result.treebank) >= 0.9

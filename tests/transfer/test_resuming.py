@@ -72,24 +72,20 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(learner, failing_write, tmp
     assert ("sweeping", 2, 8) not in stages
 
 
-def test_control_c_says_how_to_go_on(tmp_path):
+@pytest.mark.parametrize(
+    ("learner", "sweeps"), [("match", 11), ("gibbs", 799), ("gibbs-full", 399)]
+)
+def test_control_c_says_how_to_go_on(learner, sweeps, tmp_path):
     command = [sys.executable, "-m", "transfer", "run", SOURCE, "--rules", "ud", "--text", TEXT]
-    command += ["--learner", "gibbs", "--sweeps", "1000", "--out"]
-    with subprocess.Popen([*command, tmp_path / "a"], stderr=subprocess.PIPE, text=True) as process:
-        next(line for line in process.stderr if line.startswith("sweeping 251"))
+    command += ["--learner", learner, "--sweeps", str(sweeps), "--out", tmp_path / "a"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith(f"sweeping {(sweeps + 1) // 4}/"))
         process.send_signal(signal.SIGINT)
         assert "--resume" in process.stderr.read()
     assert process.returncode == 130
-    for name, resume in [("a", True), ("b", False)]:
-        transfer.run(
-            SOURCE,
-            "ud",
-            text=TEXT,
-            learner="gibbs",
-            sweeps=1000,
-            out=tmp_path / name,
-            resume=resume,
-        )
+    settings = {"text": TEXT, "learner": learner, "sweeps": sweeps}
+    transfer.run(SOURCE, "ud", out=tmp_path / "a", resume=True, **settings)
+    transfer.run(SOURCE, "ud", out=tmp_path / "b", **settings)
     assert files(tmp_path / "a") == files(tmp_path / "b")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Annotated
 
 import typer
@@ -53,4 +54,9 @@ def _options(
 
 
 def main() -> None:
-    app(prog_name="tbt")
+    # Imports and treebanks make many objects that all stay, and the collector would keep visiting them.
+    gc.set_threshold(200_000, 50, 100)
+    try:
+        app(prog_name="tbt")
+    finally:
+        gc.freeze()

@@ -55,6 +55,9 @@ def intersect(
             )
         progress("intersecting", 0, 1)
         both = grammars.intersect(loaded, automaton)
+        if best or counts or out:
+            # Writing the rules out comes first, so that too many are refused before any long sum.
+            progress(f"solving {both.num_nonterminals:,} triples", 0, 1)
         total = both.log_total()
         result: dict[str, Any] = {"log_total": total if total > -math.inf else None}
         if best:

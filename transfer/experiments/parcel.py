@@ -13,6 +13,7 @@ from typing import Any
 
 import fst
 from fst.files import expand_paths, read_bytes
+from fst.storage import format_fst
 from transfer.experiments.grid import FILES, NO_TRANSFER, Grid
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
@@ -80,7 +81,7 @@ class Packer:
             if key == "rules":
                 self._contents[known] = load_rules(path, encoding=reading["encoding"]).text.encode()
             elif key == "lm":
-                self._contents[known] = fst.load(path, **reading).to_pynini().write_to_string()
+                self._contents[known] = format_fst(fst.load(path, **reading))
             else:
                 self._contents[known] = read_bytes(path)
         return self._contents[known]

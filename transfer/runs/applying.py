@@ -9,7 +9,7 @@ import numpy as np
 
 import fst
 from fst.arrays import Floats, log_of
-from fst.files import InputError, Paths, StrPath
+from fst.files import InputError, Paths, StrPath, read_bytes
 from grammars.treebanks.files import read_treebank
 from transfer.forests.parameters import Parameters
 from transfer.learners.base import Engine, Learner
@@ -126,6 +126,7 @@ def apply(
         model.rules,
         model.lexicon,
         model.lm,
+        read_bytes(model.path / folder.LM),
         reading,
         warnings,
         jobs,

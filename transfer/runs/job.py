@@ -70,6 +70,7 @@ class Job:
     rules: RuleSet
     lexicon: Lexicon
     lm: Automaton
+    lm_file: bytes
     reading: Reading
     warnings: list[str]
     jobs: int | None
@@ -145,7 +146,7 @@ class Job:
             record["treebank"]: self.trees[0].format_all(written),
             folder.PARAMS: params.format_params(forests.parameters, history.weights, cell_counts),
             folder.TRACE: format_table(("chain", "sweep", "objective", "changed"), trace_rows),
-            folder.LM: self.lm.to_pynini().write_to_string(),
+            folder.LM: self.lm_file,
             folder.RULES: self.rules.text,
             folder.REPORT: format_run_report(record, forests, history, traces),
         }

@@ -9,6 +9,7 @@ from pathlib import Path
 from fst.automaton import Automaton
 from fst.files import InputError, Paths, StrPath
 from fst.ngrams.trie import encode
+from fst.storage import format_fst
 from grammars.treebanks.files import read_treebank
 from grammars.wcfg.blocked import DEFAULT_BUDGET
 from transfer.learners.base import Engine, Learner
@@ -106,10 +107,11 @@ def run(
     if learner == "gibbs-full" and target.sentences is None:
         raise InputError("gibbs-full takes its prior from the text's counts; give --text, not --lm")
     inputs = folder.describe_inputs(source=source, text=text)
+    lm_file = format_fst(target.lm)
     if lm is not None:
         # The automaton as it was read, so that its symbol table and label 0 count too.
         name = "an Automaton" if isinstance(lm, Automaton) else Path(lm).absolute()
-        inputs["lm"] = folder.describe_content(name, target.lm.to_pynini().write_to_string())
+        inputs["lm"] = folder.describe_content(name, lm_file)
     inputs["rules"] = folder.describe_content(rules, rule_set.text.encode())
     for number, part in enumerate(words.parts, 1):
         inputs[f"lexicon-{number}"] = folder.describe_content(part.name, part.content)
@@ -122,6 +124,7 @@ def run(
         rule_set,
         words,
         target.lm,
+        lm_file,
         reading,
         warnings,
         jobs,
