@@ -3,6 +3,9 @@
 `run` learns a transfer model and writes a treebank, `apply` uses a learned model on other trees;
 both return a `RunResult`. `evaluate` scores a treebank against gold trees, and `sweep` runs a
 grid of settings. `forest` gives one tree's target trees as a grammar.
+
+`train_dmv`, `train_ccm`, `train_bilingual` and `train_hidden_tag` each make a parser, a `Model`;
+`load_model` reads one back.
 """
 
 from importlib import import_module
@@ -12,11 +15,30 @@ if TYPE_CHECKING:
     from transfer.evaluation.evaluator import evaluate
     from transfer.experiments.sweeping import SweepResult, sweep
     from transfer.forests.single import forest
+    from transfer.models.base import Model, load_model
+    from transfer.models.bilingual import train_bilingual
+    from transfer.models.ccm import train_ccm
+    from transfer.models.dmv import train_dmv
+    from transfer.models.hidden_tag import train_hidden_tag
     from transfer.runs.applying import apply
     from transfer.runs.job import RunResult
     from transfer.runs.runner import run
 
-__all__ = ["RunResult", "SweepResult", "apply", "evaluate", "forest", "run", "sweep"]
+__all__ = [
+    "Model",
+    "RunResult",
+    "SweepResult",
+    "apply",
+    "evaluate",
+    "forest",
+    "load_model",
+    "run",
+    "sweep",
+    "train_bilingual",
+    "train_ccm",
+    "train_dmv",
+    "train_hidden_tag",
+]
 
 # Loaded on first use, so that `tbt --help` does not wait for numba.
 _HOMES = {
@@ -27,6 +49,12 @@ _HOMES = {
     "apply": "runs.applying",
     "evaluate": "evaluation.evaluator",
     "run": "runs.runner",
+    "Model": "models.base",
+    "load_model": "models.base",
+    "train_dmv": "models.dmv",
+    "train_ccm": "models.ccm",
+    "train_bilingual": "models.bilingual",
+    "train_hidden_tag": "models.hidden_tag",
 }
 
 

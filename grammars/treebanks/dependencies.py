@@ -68,6 +68,18 @@ class DependencyTree(Tree):
             raise InputError(cause, self.path, self.line)
         return [int(row.head) for row in self.word_rows]
 
+    def heads_among(self, kept: Sequence[int]) -> list[int]:
+        """The heads once only the words at these places, from 0, are left and renumbered."""
+        heads = self.heads()
+        numbers = {0: 0} | {place + 1: number for number, place in enumerate(kept, 1)}
+
+        def nearest(head: int) -> int:
+            while head not in numbers:
+                head = heads[head - 1]
+            return numbers[head]
+
+        return [nearest(heads[place]) for place in kept]
+
     @cached_property
     def root(self) -> Node:
         """The words keep their order: an arc that crosses another is lifted until it does not."""

@@ -78,7 +78,7 @@ def renumber(tree: DependencyTree, root: Node) -> tuple[list[str], list[Row]]:
         rows += [row.with_misc(misc), *(_redirected(node, new_ids) for node in empty_nodes[new])]
     if is_restructured and any(row.deps != "_" for row in tree.rows):
         rows = _reconnected(rows)
-    return _with_text(tree.comments, surface_text(rows)), rows
+    return with_text(tree.comments, surface_text(rows)), rows
 
 
 def _place_empty_nodes(
@@ -169,7 +169,7 @@ def surface_text(rows: Sequence[Row]) -> str:
     return "".join(pieces[:-1])
 
 
-def _with_text(comments: Sequence[str], text: str) -> list[str]:
+def with_text(comments: Sequence[str], text: str) -> list[str]:
     line = f"# text = {text}"
     if not any(map(_TEXT.match, comments)):
         return [*comments, line]

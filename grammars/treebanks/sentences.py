@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
+from typing import Any
 
-from fst.files import InputError, Paths, expand_paths, read_text, split_tokens
+from fst.automaton import require_words
+from fst.files import InputError, Paths, StrPath, expand_paths, read_text, split_tokens
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
+from grammars.treebanks.dependencies import DependencyTree, Row
 from grammars.treebanks.files import BEFORE_BRACKETS
-from grammars.treebanks.tree import check_layer, check_length
+from grammars.treebanks.tree import Tree, check_layer, check_length
 
 _CONLLU = re.compile(
     r"""(?: (?: \#.* | [ \t]* ) \n )*+  [ ]* (?: 1 | 1-[0-9]+ | 0\.1 )
@@ -31,6 +38,33 @@ _ODD_SPACE = re.compile(r"[^\W\d_]\s+[^\W\d_]")
 _TOKENS_SAMPLED = 5000
 
 
+# What a model trains on or parses: files, trees, or lists of tokens.
+Sentences = Paths | Sequence[Tree] | Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class _PlainText:
+    path: str | None
+    lines: list[tuple[int, list[str]]]  # those with tokens, and their numbers
+    is_tagged: bool = False
+
+    def layer(self, on: str) -> list[list[str]]:
+        if not self.is_tagged:
+            return [tokens for _, tokens in self.lines]
+        return [[_layer(t, on, self.path, number) for t in tokens] for number, tokens in self.lines]
+
+    def unparsed(self, keep_empty: bool) -> list[DependencyTree]:
+        """A token with no tag is both FORM and UPOS, as it may be either."""
+        found: list[DependencyTree] = []
+        for (number, _), words, tags in zip(
+            self.lines, self.layer("word"), self.layer("tag"), strict=True
+        ):
+            while keep_empty and len(found) + 1 < number:
+                found.append(DependencyTree([], [], self.path, len(found) + 1))
+            found.append(_from_columns(words, tags, self.path, number))
+        return found
+
+
 def read_sentences(
     paths: Paths, on: str = "word", *, encoding: str | None = None, notes: list[str] | None = None
 ) -> list[list[str]]:
@@ -39,21 +73,73 @@ def read_sentences(
     sentences: list[list[str]] = []
     files = expand_paths(paths)
     for path in files:
-        text = read_text(path, encoding)
-        if _CONLLU.match(text):
-            sentences += [tree.words(on) for tree in parse_conllu(text, str(path))]
-        elif (start := BEFORE_BRACKETS.match(text)) and _BRACKETS.match(text, start.end()):
-            sentences += [tree.words(on) for tree in parse_brackets(text, str(path))]
-        else:
-            sentences += _parse_plain(text, str(path), on, [] if notes is None else notes)
-    if not any(sentences):
-        raise InputError("there are no words in it", files[0])
-    if all(word == "_" for sentence in sentences for word in sentence):
-        raise InputError(f"its {on} column holds only `_`; choose another --on", files[0])
+        found = _read(path, encoding, [] if notes is None else notes)
+        sentences += (
+            found.layer(on) if isinstance(found, _PlainText) else [t.words(on) for t in found]
+        )
+    check_words(sentences, on, files[0])
     return sentences
 
 
-def _parse_plain(text: str, path: str, on: str, notes: list[str]) -> list[list[str]]:
+def check_words(sentences: Sequence[Sequence[str]], on: str, path: StrPath | None) -> None:
+    if not any(sentences):
+        raise InputError("there are no words in it" if path else "no words were given", path)
+    if all(word == "_" for sentence in sentences for word in sentence):
+        raise InputError(f"its {on} column holds only `_`; choose another --on", path)
+
+
+def read_unparsed(
+    given: Sentences, encoding: str | None, notes: list[str], *, keep_empty: bool = False
+) -> list[DependencyTree]:
+    """Sentences of any origin as CoNLL-U with no heads. `keep_empty` lets blank lines count."""
+    items: Sequence[Any] = [given] if isinstance(given, str | os.PathLike) else list(given)
+    sentences: list[DependencyTree] = []
+    if items and isinstance(items[0], str | os.PathLike):
+        for path in (files := expand_paths(items)):
+            found = _read(path, encoding, notes)
+            sentences += (
+                found.unparsed(keep_empty)
+                if isinstance(found, _PlainText)
+                else list(map(_without_structure, found))
+            )
+        if not any(sentence.rows for sentence in sentences):
+            raise InputError("there are no words in it", files[0])
+    else:
+        for number, item in enumerate(items, 1):
+            if isinstance(item, Tree):
+                sentences.append(_without_structure(item))
+            else:
+                tokens = list(require_words(item))
+                sentences.append(_from_columns(tokens, tokens, None, number))
+    return [sentence for sentence in sentences if sentence.rows or keep_empty]
+
+
+def _without_structure(tree: Tree) -> DependencyTree:
+    if not isinstance(tree, DependencyTree):
+        return _from_columns(tree.words(), tree.words("tag"), tree.path, tree.line)
+    rows = [row._replace(head="_", deprel="_", deps="_") for row in tree.rows if "." not in row.id]
+    return replace(tree, rows=rows)
+
+
+def _from_columns(
+    words: list[str], tags: list[str], path: str | None, line: int | None
+) -> DependencyTree:
+    columns = enumerate(zip(words, tags, strict=True), 1)
+    return DependencyTree(
+        [], [Row(str(n), word, upos=tag) for n, (word, tag) in columns], path, line
+    )
+
+
+def _read(path: Path, encoding: str | None, notes: list[str]) -> Sequence[Tree] | _PlainText:
+    text = read_text(path, encoding)
+    if _CONLLU.match(text):
+        return parse_conllu(text, str(path))
+    if (start := BEFORE_BRACKETS.match(text)) and _BRACKETS.match(text, start.end()):
+        return parse_brackets(text, str(path))
+    return _parse_plain(text, str(path), notes)
+
+
+def _parse_plain(text: str, path: str, notes: list[str]) -> _PlainText:
     numbered = []
     # One string for each word type keeps a large text small.
     types: dict[str, str] = {}
@@ -64,9 +150,7 @@ def _parse_plain(text: str, path: str, on: str, notes: list[str]) -> list[list[s
     sample = list(islice((token for _, tokens in numbered for token in tokens), _TOKENS_SAMPLED))
     if sample and sum(map(bool, map(_TAGGED.fullmatch, sample))) >= 0.9 * len(sample):
         notes.append(f"{path}: it was read as word/TAG")
-        return [
-            [_layer(token, on, path, number) for token in tokens] for number, tokens in numbered
-        ]
+        return _PlainText(path, numbered, is_tagged=True)
     unsplit = list(filter(_UNSPLIT.fullmatch, sample))
     if len(unsplit) > 0.03 * len(sample):
         notes.append(
@@ -80,10 +164,10 @@ def _parse_plain(text: str, path: str, on: str, notes: list[str]) -> list[list[s
         notes.append(
             f"{path}: <s> and </s> are read as ordinary words; remove them if they mark sentences"
         )
-    return [tokens for _, tokens in numbered]
+    return _PlainText(path, numbered)
 
 
-def _layer(token: str, on: str, path: str, number: int) -> str:
+def _layer(token: str, on: str, path: str | None, number: int) -> str:
     word, _, tag = token.rpartition("/")
     if not word or not tag:
         raise InputError(f"{token!r} is not word/TAG, as the rest of the file is", path, number)

@@ -23,3 +23,10 @@ _PENN_TAGS = {
 UPOS_OF_PENN = {penn: upos for upos, tags in _PENN_TAGS.items() for penn in tags.split()}
 
 BRACKET_NAMES = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}"}
+
+
+def is_punctuation(tag: str) -> bool:
+    """By the universal or Penn tag; in other sets, such tags have no letter or digit."""
+    if tag in UPOS_OF_PENN:
+        return UPOS_OF_PENN[tag] == "PUNCT"
+    return tag.upper() in ("PUNCT", "PUNC", "PU") or not (tag == "_" or any(map(str.isalnum, tag)))

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 from fst.files import InputError
+from fst.settings import require_one_of
 
 HEAD = "HEAD"
+GAP = "(gap)"  # the role of an adjunction site in an elementary tree; its children are the adjuncts
 MOST_WORDS = 10_000
 DEEPEST = 10_000
 LAYERS = ("word", "lemma", "tag", "xpos")
@@ -56,8 +58,13 @@ class Node:
 
     def head_child(self) -> Node | None:
         """The HEAD, or else the only child."""
-        heads = [child for child in self.children if child.role == HEAD] or self.children
+        heads = [child for child in self.children if child.role == HEAD] or [
+            child for child in self.children if not child.is_empty_gap()
+        ]
         return heads[0] if len(heads) == 1 else None
+
+    def is_empty_gap(self) -> bool:
+        return self.role == GAP and not self.children
 
     def head_leaf(self) -> Node | None:
         node: Node | None = self
@@ -100,8 +107,7 @@ class Tree(ABC):
 
 
 def check_layer(on: str) -> None:
-    if on not in LAYERS:
-        raise InputError(f"--on must be one of {', '.join(LAYERS)}, not {on!r}")
+    require_one_of(on=(on, LAYERS))
 
 
 def check_length(words: int, path: str, line: int, remedy: str = "") -> None:

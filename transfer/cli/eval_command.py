@@ -39,6 +39,10 @@ def evaluate(
         ),
     ] = None,
     order: Annotated[int, Option(metavar="N", help="The longest n-grams to compare.")] = 3,
+    max_length: Annotated[
+        int | None,
+        Option(metavar="N", help="Use only gold trees of up to N words besides punctuation."),
+    ] = None,
     parser: Annotated[
         bool | None, Option("--parser/--no-parser", help="Train UDPipe.  [default: if installed]")
     ] = None,
@@ -59,6 +63,7 @@ def evaluate(
             text=text,
             on=on,
             order=order,
+            max_length=max_length,
             parser=parser,
             words=words,
             encoding=encoding,
@@ -81,7 +86,7 @@ def _with_interval(figure: dict[str, Any]) -> str:
     return "{:.1f} ({:.1f} to {:.1f})".format(figure["score"], *figure["interval"])
 
 
-def _print_result(result: dict[str, Any]) -> None:
+def _print_comparison(result: dict[str, Any]) -> None:
     word_order, names = result["word_order"], list(result["divergence"])
     print("Word order, as the share of cases; the commonest in gold first:")
     rows = [
@@ -99,12 +104,25 @@ def _print_result(result: dict[str, Any]) -> None:
     by_length = enumerate(zip(*result["divergence"].values(), strict=True), 1)
     print_table(["n", *names], ([str(n), *(_figure(x, 3) for x in row)] for n, row in by_length))
 
+
+def _print_result(result: dict[str, Any]) -> None:
+    if result["word_order"]:
+        _print_comparison(result)
     if same := result["same_words"]:
         print(
             f"\nOn the {same['sentences']:,} sentences with gold's words ({same['skipped']:,} differ), "
             "without punctuation, with 95% intervals:"
         )
-        print_table(list(same["scores"]), [list(map(_with_interval, same["scores"].values()))], 0)
+        rows = [
+            [f"{kind}{name}".replace("_", " "), _with_interval(figure)]
+            for kind, key in (
+                ("", "scores"),
+                ("unlabelled ", "unlabelled"),
+                ("baseline: ", "baselines"),
+            )
+            for name, figure in (same[key] or {}).items()
+        ]
+        print_table(["score", "percent"], rows)
     if parsers := result["parser"]:
         print("\nUDPipe on the gold sentences, without punctuation, with 95% intervals:")
         scored = ([name, *map(_with_interval, found.values())] for name, found in parsers.items())

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal, cast
 
 from fst.automaton import canonical
 from fst.files import InputError, Paths, expand_paths
+from fst.settings import Progress, no_progress, require_at_least
 from grammars.kernels import map_threads
+from grammars.treebanks.brackets import escape
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.files import read_treebank
 from grammars.treebanks.sentences import read_sentences
@@ -18,8 +19,6 @@ from grammars.treebanks.tree import Tree, check_layer
 from transfer.evaluation import parsing, scores
 from transfer.evaluation.word_order import ngram_divergence, order_agreement
 from transfer.runs import folder
-from transfer.runs.chains import Progress, no_progress
-from transfer.runs.settings import require_at_least
 
 _DependencyTrees = Sequence[DependencyTree]
 
@@ -32,6 +31,7 @@ def evaluate(
     text: Paths | None = None,
     on: str | None = None,
     order: int = 3,
+    max_length: int | None = None,
     parser: bool | None = None,
     words: bool = False,
     encoding: str | None = None,
@@ -45,9 +45,8 @@ def evaluate(
     `source=False` leaves the source out. With
     `parser` left as None, UDPipe is trained if it is installed and the sentences are not gold's own.
     """
-    require_at_least(order=(order, 1), jobs=(jobs, 1))
-    if isinstance(treebank, str | Path) and Path(treebank, folder.RECORD).is_file():
-        treebank = Path(treebank, folder.read_record(Path(treebank))["treebank"])
+    require_at_least(order=(order, 1), max_length=(max_length, 1), jobs=(jobs, 1))
+    treebank = folder.treebank_of(treebank)
     first = expand_paths(treebank)[0]
     if first.stem == "treebank" and ((run := first.parent) / folder.RECORD).is_file():
         settings = folder.read_settings(run)
@@ -61,16 +60,21 @@ def evaluate(
     gold_trees = read(gold)
     paths = {"treebank": treebank, "source": source}
     treebanks = {name: read(path) for name, path in paths.items() if path}
+    same = _score_same_words(treebanks["treebank"], gold_trees, max_length)
+    warnings = [f"skipped {error}" for error in skipped]
+    if same and not (parser or words) and type(treebanks["treebank"][0]) is not type(gold_trees[0]):
+        nothing = dict.fromkeys(["word_order", "divergence", "parser"])
+        return nothing | {"same_words": same, "warnings": warnings}
     for trees in treebanks.values():
         if type(trees[0]) is not type(gold_trees[0]):
-            cause = f"this and {gold_trees[0].path} must both be dependency trees, or both brackets"
+            cause = f"this and {gold_trees[0].path} must be of one kind, or have the same sentences"
             raise InputError(cause, trees[0].path)
-    warnings = (
-        []
-        if source is not None
-        else ["the untransferred source is not shown; give it with --source"]
-    )
-    warnings += [f"skipped {error}" for error in skipped]
+    is_parse = same is not None and not same["skipped"]
+    if source is None and not is_parse:
+        warnings.append("the untransferred source is not shown; give it with --source")
+    gold_trees = [tree for tree in gold_trees if _is_within(tree, max_length)]
+    if not gold_trees:
+        raise InputError(f"no gold sentence has at most {max_length} words; raise --max-length")
     sentences = (
         read_sentences(text, on, encoding=encoding, notes=warnings)
         if text
@@ -82,7 +86,7 @@ def evaluate(
             name: _divergences([tree.words(on) for tree in trees], sentences, on, order)
             for name, trees in treebanks.items()
         },
-        "same_words": (same := _score_same_words(treebanks["treebank"], gold_trees)),
+        "same_words": same,
         "parser": None,
         "warnings": warnings,
     }
@@ -92,7 +96,7 @@ def evaluate(
             raise InputError("UDPipe parses dependency trees only", first)
         if not parsing.has_udpipe():
             raise InputError(parsing.INSTALL_HINT)
-    elif parser is None and has_heads and not (same and not same["skipped"]):
+    elif parser is None and has_heads and not is_parse:
         parser = parsing.has_udpipe()
         warnings += [] if parser else [parsing.INSTALL_HINT]
     if parser or (words and parser is None):
@@ -113,22 +117,37 @@ def _divergences(ours: list[list[str]], text: list[list[str]], on: str, order: i
     return [ngram_divergence(ours, text, length) for length in range(1, order + 1)]
 
 
-def _score_same_words(trees: Sequence[Tree], gold: Sequence[Tree]) -> dict[str, Any] | None:
+def _is_within(tree: Tree, max_length: int | None) -> bool:
+    return max_length is None or sum(scores.counted_words(tree)) <= max_length
+
+
+def _score_same_words(
+    trees: Sequence[Tree], gold: Sequence[Tree], max_length: int | None
+) -> dict[str, Any] | None:
     """If the files pair up, scores for the pairs that have the same words in the same order."""
-    pairs = [
-        (tree, right)
-        for tree, right in zip(trees, gold, strict=False)
-        if list(map(canonical, tree.words())) == list(map(canonical, right.words()))
-    ]
+
+    def spelling(tree: Tree) -> list[str]:
+        return [escape(canonical(word)) for word in tree.words()]
+
+    within = [pair for pair in zip(trees, gold, strict=False) if _is_within(pair[1], max_length)]
+    pairs = [(tree, right) for tree, right in within if spelling(tree) == spelling(right)]
     if len(trees) != len(gold) or not pairs:
         return None
     guesses, answers = zip(*pairs, strict=True)
-    if isinstance(answers[0], DependencyTree):
+    kinds, unlabelled = {type(guesses[0]), type(answers[0])}, None
+    if kinds == {DependencyTree}:
         counts = scores.count_attachments(list(map(scores.arcs_of, guesses)), answers)
-        found = scores.attachment_scores(counts)
+        found, baselines = scores.attachment_scores(counts), scores.attachment_baselines(answers)
     else:
-        found = scores.bracket_scores(guesses, answers)
-    return {"sentences": len(pairs), "skipped": len(gold) - len(pairs), "scores": found}
+        found = scores.bracket_scores(guesses, answers) if len(kinds) == 1 else {}
+        unlabelled, baselines = scores.unlabelled_scores(guesses, answers)
+    return {
+        "sentences": len(pairs),
+        "skipped": len(within) - len(pairs),
+        "scores": found,
+        "unlabelled": unlabelled,
+        "baselines": baselines,
+    }
 
 
 def _score_parsers(

@@ -10,9 +10,9 @@ import numpy as np
 
 from fst.arrays import Floats
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.tagsets import UPOS_OF_PENN
+from grammars.treebanks.labels import split_label
+from grammars.treebanks.tagsets import is_punctuation
 from grammars.treebanks.tree import Node, Tree
-from transfer.rules.patterns import split_label
 
 _RESAMPLES = 1000
 Arc = tuple[int, str]
@@ -39,8 +39,10 @@ def count_attachments(guesses: Sequence[Sequence[Arc]], gold: Sequence[Dependenc
     """[3, sentences]: right heads, right heads and relations, and words; without punctuation."""
     counts = np.zeros((3, len(gold)))
     for index, (guess, tree) in enumerate(zip(guesses, gold, strict=True)):
-        for (head, relation), right, row in zip(guess, arcs_of(tree), tree.word_rows, strict=True):
-            if row.upos != "PUNCT":
+        for (head, relation), right, counted in zip(
+            guess, arcs_of(tree), counted_words(tree), strict=True
+        ):
+            if counted:
                 counts[:, index] += head == right[0], (head, relation) == right, 1
     return counts
 
@@ -49,19 +51,76 @@ def attachment_scores(counts: Floats) -> dict[str, Any]:
     return {"uas": percentage(counts[0], counts[2]), "las": percentage(counts[1], counts[2])}
 
 
+def attachment_baselines(gold: Sequence[DependencyTree]) -> dict[str, Any]:
+    """UAS if each word's head were the word on its left, or on its right; without punctuation."""
+    counts = np.zeros((3, len(gold)))
+    for index, tree in enumerate(gold):
+        heads = np.array(tree.heads_among(np.flatnonzero(counted_words(tree)).tolist()))
+        words = np.arange(len(heads))
+        counts[:, index] = (
+            sum(heads == words),
+            sum(heads == (words + 2) % (len(heads) + 1)),
+            len(heads),
+        )
+    return {
+        "attach_left": percentage(counts[0], counts[2]),
+        "attach_right": percentage(counts[1], counts[2]),
+    }
+
+
+def counted_words(tree: Tree) -> list[bool]:
+    return [
+        not is_punctuation(t.xpos if t.tag == "_" else t.tag) for t in tree.tokens() if not t.silent
+    ]
+
+
 def bracket_scores(guesses: Sequence[Tree], gold: Sequence[Tree]) -> dict[str, Any]:
     """Labelled brackets, as evalb counts them: no function tags, wrappers, traces or punctuation."""
     counts = np.zeros((3, len(gold)))
     for index, (guess, tree) in enumerate(zip(guesses, gold, strict=True)):
-        counted = [UPOS_OF_PENN.get(tag, tag) != "PUNCT" for tag in tree.words("tag")]
-        found, right = _brackets(guess, counted), _brackets(tree, counted)
+        found, right = (_brackets(each, counted_words(tree)) for each in (guess, tree))
         counts[:, index] = (found & right).total(), found.total(), right.total()
-    matched, guessed, wanted = counts
+    return _precision_and_recall(*counts)
+
+
+def _precision_and_recall(matched: Floats, guessed: Floats, wanted: Floats) -> dict[str, Any]:
     return {
         "precision": percentage(matched, guessed),
         "recall": percentage(matched, wanted),
         "f1": percentage(2 * matched, guessed + wanted),
     }
+
+
+def unlabelled_scores(
+    guesses: Sequence[Tree], gold: Sequence[Tree]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Over distinct spans of two or more words, the whole sentence included; and baseline F1s."""
+    counts = np.zeros((6, len(gold)))
+    for index, (guess, tree) in enumerate(zip(guesses, gold, strict=True)):
+        size = sum(counted := counted_words(tree))
+        found, right = _spans(guess, counted), _spans(tree, counted)
+        from_start, to_end = sum(s == 0 for s, _ in right), sum(e == size for _, e in right)
+        counts[:, index] = (
+            len(found & right),
+            len(found),
+            len(right),
+            from_start,
+            to_end,
+            len(right),
+        )
+    binary = np.array([max(0, sum(counted_words(tree)) - 1) for tree in gold])
+    names = "left_branching", "right_branching", "upper_bound"
+    baselines = {
+        name: percentage(2 * matched, binary + counts[2])
+        for name, matched in zip(names, counts[3:], strict=True)
+    }
+    return _precision_and_recall(*counts[:3]), baselines
+
+
+def _spans(tree: Tree, counted: list[bool]) -> set[tuple[int, int]]:
+    """A dependency tree's crossing arcs are lifted, so some binary tree has all of these."""
+    spans = {(start, end) for _, start, end in _brackets(tree, counted) if end - start > 1}
+    return spans | {(0, sum(counted))} if sum(counted) > 1 else spans
 
 
 def _brackets(tree: Tree, counted: list[bool]) -> Counter[tuple[str, int, int]]:

@@ -10,8 +10,8 @@ from typing import Any
 
 from fst.automaton import canonical
 from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.labels import split_label
 from grammars.treebanks.tree import Tree
-from transfer.rules.patterns import split_label
 
 _Orders = Counter[tuple[str, bool]]
 

@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from fst.files import InputError, StrPath, make_folder, read_text, write_file
+from fst.settings import Progress, no_progress, require_at_least
 from grammars.kernels import count_cores
 from transfer.experiments.cell import FIGURES
 from transfer.experiments.grid import FORMAT, load_grid
 from transfer.experiments.parcel import Packer, Parcel, compute
 from transfer.experiments.results import Cell, write_results
-from transfer.runs.chains import Progress, no_progress
-from transfer.runs.settings import require_at_least
 
 _MARKER = "sweep.json"
 _Finished = Iterator[tuple[str, Any]]  # each cell's key, and its finished future

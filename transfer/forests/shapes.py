@@ -126,6 +126,30 @@ class Permuted:
         fill(tuple(range(count)))
         return builder.build()
 
+    def single_moves(self) -> list[tuple[int, ...]]:
+        """The source's order of the blocks, and the allowed orders with one movable block moved."""
+        orders = {}
+        for mover in self.movable:
+            others = [block for block in self.movable if block != mover]
+            for place in range(len(self.movable)):
+                moved = dict(
+                    zip(self.movable, [*others[:place], mover, *others[place:]], strict=True)
+                )
+                order = tuple(moved.get(block, block) for block in range(len(self.block_sizes)))
+                if all(
+                    order.index(first) < order.index(second) for first, second in self.precedences
+                ):
+                    orders[order] = None
+        return list(orders)
+
+    def children_in(self, blocks: tuple[int, ...]) -> tuple[int, ...]:
+        starts = [sum(self.block_sizes[:block]) for block in blocks]
+        return tuple(
+            start + n
+            for start, b in zip(starts, blocks, strict=True)
+            for n in range(self.block_sizes[b])
+        )
+
     def _allows(self, block: int, place: int, pairs: list[tuple[int, int]]) -> bool:
         """Whether a block may take a place, with these pairs of movable blocks in this order."""
         return not any(

@@ -24,7 +24,7 @@ from transfer.learners.base import Engine, Learner, Sweep
 from transfer.learners.contrast import NOMINAL_TOKENS, contrast
 from transfer.learners.tying import factor_matrix
 
-_KEPT_LOG_ODDS = 2.0
+KEPT_LOG_ODDS = 2.0
 _STRENGTH = 0.5
 _STEP = 0.6
 _MOMENTUM = 0.75
@@ -47,7 +47,7 @@ def target_sample(lm: Automaton) -> tuple[Ints, Ints] | None:
 
 def prior_log_weights(parameters: Parameters) -> Floats:
     """With no evidence, the source order is kept."""
-    bonus = _KEPT_LOG_ODDS * (parameters.is_kept & parameters.is_reordering)
+    bonus = KEPT_LOG_ODDS * (parameters.is_kept & parameters.is_reordering)
     return normalized(parameters, parameters.with_fixed(bonus + np.log(parameters.prior)))
 
 

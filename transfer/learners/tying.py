@@ -18,10 +18,10 @@ import numpy as np
 from scipy import sparse
 
 from fst.arrays import Floats
+from grammars.treebanks.labels import split_label
 from grammars.treebanks.tree import HEAD
 from transfer.forests.corpus import Forests
 from transfer.forests.parameters import Choice
-from transfer.rules.patterns import split_label
 from transfer.rules.statements import FreeRule
 
 # How far each kind of factor may move a pair's log odds, as a standard deviation.

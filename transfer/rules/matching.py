@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from fst.automaton import canonical
-from grammars.treebanks.tree import HEAD, Node
-from transfer.rules.patterns import Pattern, covers, split_label
+from grammars.treebanks.labels import covers, split_label
+from grammars.treebanks.tree import GAP, HEAD, Node
+from transfer.rules.patterns import Pattern
 
 Bindings = dict[str, list[Node]]
 TOP = ""  # the name under which the whole match is bound
@@ -91,8 +92,24 @@ class Match:
             return None
         return self._bind_below(node, scene)
 
+    def spelled_out(self, node: Node, scene: Scene) -> Iterator[Node]:
+        """Below a node that matches, those that the pattern names one by one and not by `...`."""
+        if self.children is None or node.token is not None:
+            return
+        items = [Rest(f"#{n}") if isinstance(i, Rest) else i for n, i in enumerate(self.children)]
+        runs, children = _bind_run(items, node.children, scene) or {}, iter(node.children)
+        for number, item in enumerate(items):
+            if isinstance(item, Rest):
+                for _ in runs[f"#{number}"]:
+                    next(children)
+            else:
+                yield (child := next(children))
+                yield from item.spelled_out(child, scene)
+
     def _bind_child(self, node: Node, scene: Scene) -> Bindings | None:
-        fits = self.pattern.matches_child(node) or self.pattern.matches_parent(node)
+        fits = node.role != GAP and (
+            self.pattern.matches_child(node) or self.pattern.matches_parent(node)
+        )
         if not fits or not all(condition.holds(node, scene) for condition in self.conditions):
             return None
         return self._bind_below(node, scene)
@@ -107,7 +124,12 @@ class Match:
     def _names_word(self, node: Node) -> bool:
         """In `(PRT lA)` the lone item is the word."""
         only = self.children[0] if self.children and len(self.children) == 1 else None
-        if node.token is None or not isinstance(only, Match) or only.name or only.children:
+        if not isinstance(only, Match) or only.name or only.children:
+            return False
+        own = [child for child in node.children if not child.is_empty_gap()]
+        if len(own) == 1 and own[0].role == HEAD:
+            node = own[0]
+        if node.token is None:
             return False
         names = only.pattern.names
         return names is None or canonical(node.token.word) in map(
@@ -118,7 +140,14 @@ class Match:
 def _bind_run(items: Sequence[Match | Rest], nodes: list[Node], scene: Scene) -> Bindings | None:
     dead_ends = set()
 
+    def is_rest(index: int) -> bool:
+        return 0 <= index < len(items) and isinstance(items[index], Rest)
+
     def from_here(index: int, start: int) -> Bindings | None:
+        # A gap goes with a `...` beside it. Where there is none, it must be empty, and is dropped.
+        if start < len(nodes) and nodes[start].role == GAP and not is_rest(index):
+            is_dropped = nodes[start].is_empty_gap() and not is_rest(index - 1)
+            return from_here(index, start + 1) if is_dropped else None
         if index == len(items):
             return {} if start == len(nodes) else None
         if (index, start) in dead_ends:

@@ -10,6 +10,7 @@ import numpy as np
 import fst
 from fst.arrays import Floats, log_of
 from fst.files import InputError, Paths, StrPath, read_bytes
+from fst.settings import Progress, no_progress, require_at_least
 from grammars.treebanks.files import read_treebank
 from transfer.forests.parameters import Parameters
 from transfer.learners.base import Engine, Learner
@@ -19,9 +20,8 @@ from transfer.lexicons.lexicon import Lexicon
 from transfer.rules.parser import load_rules
 from transfer.rules.statements import RuleSet
 from transfer.runs import folder, params
-from transfer.runs.chains import Progress, no_progress
 from transfer.runs.job import Job, RunResult
-from transfer.runs.settings import Settings, require_at_least
+from transfer.runs.settings import Settings
 from transfer.runs.target import choose_reading
 
 

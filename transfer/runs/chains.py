@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import io
-import json
 import time
-import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,19 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from fst.archive import read_archive, under_prefix, with_prefix, write_archive
 from fst.arrays import Floats, Ints, sum_by
-from fst.files import InputError, write_file
+from fst.files import InputError
+from fst.settings import Progress
 from transfer.learners.base import Learner, State, Sweep
 from transfer.runs.settings import Settings
 
 CHECKPOINT_FORMAT = 1
 _TRACKED_CHOICES = 200
 _PATIENCE = 20  # how many times as long as a checkpoint took to wait before the next
-Progress = Callable[[str, int, int], None]
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    pass
 
 
 @dataclass
@@ -71,57 +65,32 @@ class Checkpoint:
             "in_blocks": history.in_blocks,
             "samples": len(history.samples),
         }
-        arrays: dict[str, Any] = {
-            f"learner.{name}": value for name, value in self.learner_state.items()
+        arrays = with_prefix("learner", self.learner_state) | {
+            "rows": np.array(history.rows),
+            "tracked_cells": history.tracked_cells,
+            "weights": history.weights,
+            "levels": self.levels,
         }
         for number, (rules, offsets) in enumerate(history.samples):
             arrays |= {f"rules.{number}": rules, f"offsets.{number}": offsets}
-        buffer = io.BytesIO()
-        np.savez(
-            buffer,
-            header=np.frombuffer(json.dumps(header).encode(), np.uint8),
-            rows=np.array(history.rows),
-            tracked_cells=history.tracked_cells,
-            weights=history.weights,
-            levels=self.levels,
-            **arrays,
-        )
-        write_file(path, buffer.getvalue())
+        write_archive(path, header, arrays)
 
     @classmethod
     def load(cls, path: Path) -> Checkpoint:
+        damaged = "the checkpoint is damaged; start again with --overwrite"
+        header, stored = read_archive(path, "checkpoint", CHECKPOINT_FORMAT, damaged)
         try:
-            with np.load(path) as stored:
-                header = json.loads(stored["header"].tobytes())
-                if header["format"] != CHECKPOINT_FORMAT:
-                    raise InputError(
-                        f"this release reads checkpoint format {CHECKPOINT_FORMAT}; upgrade it",
-                        path,
-                    )
-                samples = [
-                    (stored[f"rules.{n}"], stored[f"offsets.{n}"]) for n in range(header["samples"])
-                ]
-                history = History(
-                    list(stored["rows"]),
-                    stored["tracked_cells"],
-                    samples,
-                    stored["weights"],
-                    header["in_blocks"],
-                )
-                state = {
-                    n.removeprefix("learner."): stored[n]
-                    for n in stored
-                    if n.startswith("learner.")
-                }
-                return cls(
-                    header["record"], history, header["random_state"], state, stored["levels"]
-                )
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(
-                "the checkpoint is damaged; start again with --overwrite", path
-            ) from error
+            history = History(
+                list(stored["rows"]),
+                stored["tracked_cells"],
+                [(stored[f"rules.{n}"], stored[f"offsets.{n}"]) for n in range(header["samples"])],
+                stored["weights"],
+                header["in_blocks"],
+            )
+            state = under_prefix("learner", stored)
+            return cls(header["record"], history, header["random_state"], state, stored["levels"])
+        except KeyError as error:
+            raise InputError(damaged, path) from error
 
 
 def run_chains(

@@ -61,6 +61,13 @@ def recorded_input(folder: Path, name: str) -> list[str] | None:
     return files if is_intact else None
 
 
+def treebank_of(given: Paths) -> Paths:
+    """A run folder stands for its treebank."""
+    if isinstance(given, str | os.PathLike) and Path(given, RECORD).is_file():
+        return Path(given, read_record(Path(given))["treebank"])
+    return given
+
+
 def lexicon_files(folder: Path) -> list[Path]:
     found = [path for suffix in ("tsv", "fst") for path in folder.glob(f"lexicon-[0-9]*.{suffix}")]
     return sorted(found, key=lambda path: (len(path.stem), path.stem))

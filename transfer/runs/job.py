@@ -14,6 +14,7 @@ import numpy as np
 from fst.arrays import Floats, log_of
 from fst.automaton import Automaton
 from fst.files import InputError
+from fst.settings import Progress
 from grammars.treebanks.files import read_treebank
 from grammars.treebanks.tree import Tree
 from grammars.wcfg.chart import NO_BUDGET
@@ -24,7 +25,7 @@ from transfer.lexicons.lexicon import Lexicon
 from transfer.report.run_report import format_run_report
 from transfer.rules.statements import RuleSet
 from transfer.runs import census, folder, params
-from transfer.runs.chains import Checkpoint, History, Progress, run_chains
+from transfer.runs.chains import Checkpoint, History, run_chains
 from transfer.runs.convergence import diagnose
 from transfer.runs.findings import Finding, reported_outcomes
 from transfer.runs.settings import Settings

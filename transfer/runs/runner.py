@@ -9,6 +9,7 @@ from pathlib import Path
 from fst.automaton import Automaton
 from fst.files import InputError, Paths, StrPath
 from fst.ngrams.trie import encode
+from fst.settings import Progress, no_progress, require_at_least, require_one_of
 from fst.storage import format_fst
 from grammars.treebanks.files import read_treebank
 from grammars.wcfg.blocked import DEFAULT_BUDGET
@@ -18,9 +19,8 @@ from transfer.learners.match import Match
 from transfer.lexicons.lexicon import DEFAULT_CANDIDATES, Lexicon, LexiconSource
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
-from transfer.runs.chains import Progress, no_progress
 from transfer.runs.job import Job, RunResult
-from transfer.runs.settings import DEFAULT_SWEEPS, Settings, check_learner, require_at_least
+from transfer.runs.settings import DEFAULT_SWEEPS, LEARNERS, Settings
 from transfer.runs.target import Target, choose_reading, load_target
 
 
@@ -60,7 +60,7 @@ def run(
     `pynini.Fst` or a list. `progress` is called with a stage's name, its finished steps and its
     total. Raises `fst.InputError` for bad input, before any file is replaced.
     """
-    check_learner(learner)
+    require_one_of(learner=(learner, LEARNERS))
     require_at_least(jobs=(jobs, 1), candidates=(candidates, 1))
     progress = progress or no_progress
     progress("reading", 0, 1)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-from fst.files import InputError
 from fst.ngrams.smoothing import check_settings
+from fst.settings import require_at_least, require_one_of
 from grammars.treebanks.tree import check_layer
 
 LEARNERS = ("match", "gibbs", "gibbs-full")
@@ -36,19 +35,7 @@ class Settings:
     def __post_init__(self) -> None:
         check_settings(self.order, self.smoothing, self.pseudocount)
         check_layer(self.on)
-        check_learner(self.learner)
+        require_one_of(learner=(self.learner, LEARNERS))
         require_at_least(sweeps=(self.sweeps, 0), samples=(self.samples, 1), seed=(self.seed, 0))
         require_at_least(chains=(self.chains, 1), budget=(self.budget, 0))
-        if not 0.01 <= self.temperature < math.inf:
-            raise InputError(f"--temperature must be 0.01 or more, not {self.temperature}")
-
-
-def check_learner(learner: str | None) -> None:
-    if learner is not None and learner not in LEARNERS:
-        raise InputError(f"--learner must be one of {', '.join(LEARNERS)}, not {learner!r}")
-
-
-def require_at_least(**values_and_minimums: tuple[int | None, int]) -> None:
-    for name, (value, minimum) in values_and_minimums.items():
-        if value is not None and value < minimum:
-            raise InputError(f"--{name} must be {minimum} or more, not {value}")
+        require_at_least(temperature=(self.temperature, 0.01))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from grammars.treebanks.labels import covers, split_label
 from grammars.treebanks.tree import HEAD
 from transfer.forests.corpus import Forests
 from transfer.rules.matching import Match
 from transfer.rules.mistakes import Place, did_you_mean
-from transfer.rules.patterns import Pattern, covers, split_label
+from transfer.rules.patterns import Pattern
 from transfer.rules.statements import FreeRule, OrderRule, RuleSet
 
 

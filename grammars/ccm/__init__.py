@@ -1,0 +1,1 @@
+"""The constituent-context model of Klein and Manning (2002)."""

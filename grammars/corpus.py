@@ -1,0 +1,46 @@
+"""Tagged sentences as arrays, for the models that induce trees from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fst.arrays import Ints, offsets_of
+from fst.automaton import canonical
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """A tag outside the tag set has the number that follows those in it."""
+
+    tag_set: tuple[str, ...]
+    tags: Ints  # all sentences, end to end
+    offsets: Ints
+
+    @classmethod
+    def of(cls, sentences: Sequence[Sequence[str]], tag_set: Sequence[str] | None = None) -> Corpus:
+        flat = [canonical(tag) for sentence in sentences for tag in sentence]
+        tag_set = tuple(sorted(set(flat)) if tag_set is None else tag_set)
+        numbers = {tag: number for number, tag in enumerate(tag_set)}
+        tags = np.array([numbers.get(tag, len(numbers)) for tag in flat], np.int64)
+        return cls(tag_set, tags, offsets_of(list(map(len, sentences))))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    def batches(self, work: int = 150_000, most: int = 32) -> list[range]:
+        """Runs of sentences of about equal cubic cost.
+
+        They do not depend on the number of threads, and so neither does the rounding of sums.
+        """
+        spent = offsets_of(self.lengths**3 + 1)
+        count = min(most, 1 + spent[-1] // work)
+        cuts = np.unique(spent.searchsorted(np.linspace(0, spent[-1], count + 1))).tolist()
+        return list(map(range, cuts, cuts[1:]))

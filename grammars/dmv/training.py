@@ -1,0 +1,59 @@
+"""Training the DMV: by EM, under a discounting Dirichlet, or with sparse posteriors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from grammars.dmv.analysis import Analyser
+from grammars.dmv.chart import Events
+from grammars.dmv.parameters import Parameters, Shape, estimate
+from grammars.dmv.projection import Projection
+
+METHODS = ("em", "dirichlet", "pr-s", "pr-as")
+GAP_PER_WORD = 1e-3
+_MOST_DUAL_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Iteration:
+    parameters: Parameters  # after it
+    objective: float  # before it
+    gap: float = 0.0  # that the projection left
+
+
+def harmonic_counts(analyser: Analyser, shape: Shape) -> Events:
+    """Expected counts when a tree weighs the product of 1 / length over its edges."""
+    heads, children = analyser.edge_ends
+    ones = Events(*map(np.ones_like, shape.no_counts(len(analyser.corpus.tag_set))))
+    return analyser(ones, np.log(np.maximum(1, np.abs(heads - children)))).counts
+
+
+def iterate(
+    analyser: Analyser,
+    shape: Shape,
+    parameters: Parameters,
+    method: str,
+    *,
+    alpha: float = 0.25,
+    sigma: float = 0.0,
+    prior: Events | None = None,
+) -> Iterator[Iteration]:
+    """Goes on for ever. The counts in `prior` are added to those of each E-step."""
+    project = Projection(analyser, sigma, method == "pr-s") if method.startswith("pr") else None
+    tolerance = GAP_PER_WORD * len(analyser.corpus.tags)
+    while True:
+        if project is None:
+            analysis = analyser(parameters.events())
+            objective, gap = float(analysis.log_totals.sum()), 0.0
+        else:
+            found = project(parameters.events(), tolerance, _MOST_DUAL_STEPS)
+            analysis, objective, gap = found.analysis, found.objective, found.gap
+        counts = analysis.counts
+        if prior is not None:
+            objective += parameters.log_weight(prior)
+            counts = Events(*map(np.add, counts, prior))
+        parameters = estimate(counts, shape, parameters, alpha if method == "dirichlet" else None)
+        yield Iteration(parameters, objective, gap)

@@ -1,0 +1,1 @@
+"""Lexicalised tree-substitution grammars with sister adjunction (Chiang 2000)."""

@@ -1,0 +1,109 @@
+"""Elementary trees as one automaton, whose states are what a tree has still to attach.
+
+A tree starts at its anchor, takes its left steps and then its right ones, each from the anchor
+outward, and ends in the state of its category. Trees that have the same steps left share a state.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fst.arrays import Floats, Ints
+from grammars.tsg.attachment import NO_DISTRIBUTION, Distributions, ElementaryTree, Grammar
+from grammars.tsg.elementary import WORD, Template
+
+NO_STATE = -1
+
+
+class Machine(NamedTuple):
+    """States that attach on the left come first, then those for the right, then the categories."""
+
+    left_states: int
+    distribution: Ints  # [attaching states]
+    target: Ints  # after attaching
+    skip: Ints  # after stopping, which is always a later state; or NO_STATE
+    steps_left: Ints
+    entry: Ints  # [trees]: the state at the anchor
+    distributions: Distributions
+    start: int
+
+    @property
+    def num_states(self) -> int:
+        return len(self.steps_left)
+
+
+def steps_of(template: Template) -> list[Template]:
+    left, _, right = template.around_anchor()
+    return [*left, *right]
+
+
+def compile_trees(
+    grammar: Grammar, trees: Sequence[tuple[ElementaryTree, Template]], fixed_words: Sequence[str]
+) -> Machine:
+    """Each tree has the sites of the first and the shape of the second.
+
+    A template's further words are attached like arguments: each of `fixed_words` is a category
+    with one tree, and these trees follow the others in `entry`.
+    """
+    own = grammar.distributions
+    categories, word_numbers = grammar.num_categories, {w: n for n, w in enumerate(fixed_words)}
+    # In the order made: a side (2 for a category), a distribution, a target, a skip, steps left.
+    rows = [(2, 0, 0, NO_STATE, 0)] * (categories + len(fixed_words))
+    made: dict[tuple[int, int, int, int], int] = {}
+
+    def state(side: int, first: int, further: int, after: int) -> int:
+        if (key := (side, first, further, after)) not in made:
+            if further == NO_DISTRIBUTION:
+                target, skip = after, NO_STATE
+            else:
+                skip = after
+                target = len(rows) if first == further else state(side, further, further, after)
+            made[key] = len(rows)
+            rows.append((side, first, target, skip, rows[after][4] + 1))
+        return made[key]
+
+    entries = []
+    for tree, template in trees:
+        left, _, right = template.around_anchor()
+        at = tree.category
+        for side, parts in ((1, right), (0, left)):
+            for part in reversed(parts):
+                if part.kind == WORD:
+                    at = state(side, len(own.lent) + word_numbers[part.word], NO_DISTRIBUTION, at)
+                else:
+                    at = state(side, *tree.sites[part.site], at)
+        entries.append(at)
+    entries += range(categories, categories + len(fixed_words))
+
+    sides, distribution, target, skip, steps_left = np.array(rows).T
+    numbers = np.arange(len(rows))
+    order = np.lexsort((np.where(sides == 2, numbers, -numbers), sides))
+    places, attaching = np.append(np.argsort(order), NO_STATE), order[: (sides < 2).sum()]
+    return Machine(
+        int((sides == 0).sum()),
+        distribution[attaching],
+        places[target[attaching]],
+        places[skip[attaching]],
+        steps_left[order],
+        places[entries],
+        _with_certainties(own, categories + np.arange(len(fixed_words))),
+        grammar.start,
+    )
+
+
+def _with_certainties(own: Distributions, categories: Ints) -> Distributions:
+    """One more distribution for each of these categories, which gives it probability 1."""
+    ones: Floats = np.ones(len(categories))
+    more = Distributions(
+        np.full(len(ones), NO_DISTRIBUTION),
+        0 * ones,
+        own.first[-1] + 1 + np.arange(len(ones)),
+        categories,
+        ones,
+        ones,
+        0 * ones,
+    )
+    return Distributions(*map(np.append, own, more))  # type: ignore[arg-type]

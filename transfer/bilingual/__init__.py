@@ -1,0 +1,1 @@
+"""Constituency induction from parallel text (Snyder, Naseem and Barzilay 2009)."""

@@ -1,0 +1,153 @@
+"""What all trained models have in common."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from fst.archive import Arrays, read_archive, write_archive
+from fst.files import InputError, StrPath
+from fst.settings import Progress, no_progress, require_at_least
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.sentences import Sentences, read_unparsed
+from grammars.treebanks.tree import Tree
+
+FORMAT = 1
+_CLASSES = {
+    "dmv": ("dmv", "DependencyModel"),
+    "ccm": ("ccm", "ConstituencyModel"),
+    "bilingual": ("ccm", "BilingualModel"),
+    "hidden-tag": ("hidden_tag", "HiddenTagModel"),
+}
+
+
+@dataclass
+class Record:
+    """How a model was trained."""
+
+    settings: dict[str, Any]
+    counts: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    trace: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of one call to `parse`."""
+
+    language: int | None
+    hidden: bool
+    posteriors: bool
+    warnings: list[str]
+    jobs: int | None
+    progress: Progress
+
+
+class Model(ABC):
+    """A trained parser, from one of the `train_` functions or from `load_model`.
+
+    `settings`, `counts` and `warnings` are those of its training, and `trace` has the objective at
+    each iteration.
+    """
+
+    kind: ClassVar[str]
+    _options: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, record: Record) -> None:
+        self.settings, self.counts = record.settings, record.counts
+        self.warnings, self.trace = record.warnings, record.trace
+
+    def __repr__(self) -> str:
+        return f"<Model: {self.kind}>"
+
+    def parse(
+        self,
+        sentences: Sentences,
+        *,
+        language: int | None = None,
+        hidden: bool = False,
+        posteriors: bool = False,
+        encoding: str | None = None,
+        warnings: list[str] | None = None,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> list[Tree]:
+        """A tree with all the words of each sentence. These are files, trees or lists of tokens.
+
+        The options are those of `tbt parse`. If `warnings` is a list, they are added to it.
+        """
+        require_at_least(jobs=(jobs, 1))
+        given = {"language": language is not None, "hidden": hidden, "posteriors": posteriors}
+        for name in (name for name in given if given[name] and name not in self._options):
+            raise InputError(f"a {self.kind} model has no use for --{name}; leave it out")
+        notes = [] if warnings is None else warnings
+        request = Request(language, hidden, posteriors, notes, jobs, progress or no_progress)
+        unparsed = read_unparsed(sentences, encoding, notes)
+        return self._parse(unparsed, request) if unparsed else []
+
+    def save(self, path: StrPath) -> None:
+        """Write the file that `load_model` and `tbt parse` read."""
+        content, arrays = self._stored()
+        record = {name: getattr(self, name) for name in ("settings", "counts", "warnings", "trace")}
+        header = {"format": FORMAT, "kind": self.kind, "record": record, "content": content}
+        write_archive(path, header, arrays, compress=True)
+
+    def _saved_to(self, out: StrPath | None) -> Self:
+        if out is not None:
+            self.save(out)
+        return self
+
+    @abstractmethod
+    def _parse(self, sentences: Sequence[DependencyTree], request: Request) -> list[Tree]: ...
+
+    @abstractmethod
+    def _stored(self) -> tuple[dict[str, Any], Arrays]: ...
+
+    @classmethod
+    @abstractmethod
+    def _restored(cls, record: Record, content: dict[str, Any], arrays: Arrays) -> Self: ...
+
+
+def load_model(path: StrPath) -> Model:
+    """Read a model that `tbt train` or `Model.save` wrote."""
+    damaged = "this is not a model from `tbt train`, or it is damaged"
+    if Path(path).is_dir():
+        raise InputError(f"{damaged}; for the folder of a run, use `tbt apply`", path)
+    header, arrays = read_archive(path, "model", FORMAT, damaged)
+    try:
+        module, name = _CLASSES[header["kind"]]
+        kind: type[Model] = getattr(import_module(f"transfer.models.{module}"), name)
+        return kind._restored(Record(**header["record"]), header["content"], arrays)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(damaged, path) from error
+
+
+def check_out(out: StrPath | None, *inputs: object) -> None:
+    """Before a long training, make sure that its result can be kept, and at no input's cost."""
+    if out is None:
+        return
+    if Path(out).is_dir() or not os.access(Path(out).parent, os.W_OK):
+        raise InputError("this must name a file, in a folder that can be written", out)
+    listed = [item for given in inputs for item in (given if isinstance(given, list) else [given])]
+    paths = (Path(item) for item in listed if isinstance(item, str | os.PathLike))
+    if Path(out).resolve() in map(Path.resolve, paths):
+        raise InputError("this input would be written over; choose another name to write to", out)
+
+
+def in_pieces(lengths: Sequence[int], longest: int, warnings: list[str]) -> list[list[slice]]:
+    """For each sentence, pieces of about equal length that a chart can hold."""
+    if cut := sum(length > longest for length in lengths):
+        warnings.append(
+            f"{cut:,} sentence(s) of over {longest} words were parsed in pieces, which were then "
+            "joined under the first"
+        )
+    pieces = []
+    for length in lengths:
+        count = -(-length // longest)
+        pieces.append([slice(length * n // count, length * (n + 1) // count) for n in range(count)])
+    return pieces
