@@ -1,6 +1,6 @@
 """Time the intersection beside genlm-grammar, and a sweep against order, length, size and threads.
 
-    python scripts/benchmark.py DATA [genlm order length corpus vocabulary threads large grammar startup]
+    python scripts/benchmark.py DATA [NAME ...]    # the names are in docs/speed.md
 
 Each measurement is a process of its own, so that its peak memory is its own.
 """
@@ -296,6 +296,47 @@ def startup(data: Path) -> Iterator[Row]:
     }
 
 
+def dependency_induction(data: Path) -> Iterator[Row]:
+    """Real tag sequences: the first ten words of English and German sentences."""
+    files = data / "source/en_ewt.conllu", data / "dialect/german.conllu"
+    tagged = (
+        [t for t in tree.words("tag") if t != "PUNCT"] for tree in grammars.read_treebank(files)
+    )
+    text = [tags[:10] for tags in tagged if len(tags) > 2][:5000]
+    transfer.train_dmv(text[:10], iterations=1)
+    for method in ("em", "pr-s", "pr-as"):
+        seconds, model = timed(partial(transfer.train_dmv, text, method=method))
+        yield {"method": method, "seconds": round(seconds, 1)} | model.counts
+
+
+def bilingual_induction(data: Path) -> Iterator[Row]:
+    files = (data / f"parallel/{language}.conllu" for language in ("en", "zh"))
+    seconds, model = timed(partial(transfer.train_bilingual, *files))
+    yield {"seconds": round(seconds, 1)} | model.counts
+
+
+def dialect_parsing(data: Path) -> Iterator[Row]:
+    """Sixty runs of 20 Bavarian words."""
+    words = (data / "dialect/bavarian.txt").read_text(encoding="utf-8").split()
+    text = [words[start : start + 20] for start in range(0, 1200, 20)]
+    german, lexicon = data / "dialect/german.conllu", data / "dialect/german-bavarian.tsv"
+    for name, train in {
+        "German, lexicon": partial(transfer.train_hidden_tag, german, lexicon=lexicon),
+        "German, lexicon, ud": partial(
+            transfer.train_hidden_tag, german, lexicon=lexicon, rules="ud"
+        ),
+        "GUM": partial(transfer.train_hidden_tag, data / "source/en_gum.ptb"),
+    }.items():
+        training, model = timed(train)
+        model.parse(text[:1])
+        seconds, _ = timed(partial(model.parse, text))
+        yield {
+            "model": name,
+            "training": round(training, 1),
+            "sentences a second": round(60 / seconds),
+        }
+
+
 BENCHMARKS = {
     "genlm": beside_genlm,
     "order": by_order,
@@ -306,6 +347,9 @@ BENCHMARKS = {
     "large": large_model,
     "grammar": treebank_grammar,
     "startup": startup,
+    "dmv": dependency_induction,
+    "bilingual": bilingual_induction,
+    "hidden-tag": dialect_parsing,
 }
 
 

@@ -17,8 +17,11 @@ from pathlib import Path
 import fst
 import grammars
 from grammars.treebanks.sentences import read_sentences
+from grammars.tsg.extraction import extract
+from grammars.tsg.heads import DEFAULT_TABLES, HeadTables
 from tests.grammars.test_treebanks import RICH
 from tests.helpers import CASES, parse_trees
+from transfer.bilingual.links import read_links
 from transfer.experiments.grid import load_grid
 from transfer.forests.corpus import Forests
 from transfer.lexicons.lexicon import Lexicon
@@ -84,6 +87,14 @@ READERS = {
             b'Title;;\nword;target\n"a;";b\n',
             b"a,b\n",
         ],
+    ),
+    "alignments": (
+        lambda path: read_links(path, [(3, 4), (2, 2), (5, 1)], None, []),
+        [b"0-0 1-2 2-3\n\n4-0 0-0\n"],
+    ),
+    "heads": (
+        lambda path: [extract(trees[0], HeadTables(path)) for trees in TREES],
+        [DEFAULT_TABLES.read_bytes(), b"head S,VP left VP *-PRD\nargument * NP obj\n"],
     ),
     "experiment": (
         lambda path: load_grid(path, {}).axes(),

@@ -66,7 +66,7 @@ def analyse(
 ) -> None:
     """For a run of sentences, set each span's probability of being a constituent, and the totals.
 
-    With `best`, the best tree's spans get 1. Of equal trees, that is the most right-branching.
+    With `best`, the best tree's spans get 1. Of equal splits, the leftmost is taken.
     """
     for index in range(first, last):
         side, low, high = spans.lengths[index] + 1, spans.offsets[index], spans.offsets[index + 1]

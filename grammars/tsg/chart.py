@@ -59,9 +59,10 @@ def inside(machine: Machine, leaves: Floats, best: bool, chart: Chart, scales: F
     """`leaves` has each tree's weight at each word. Returns the log total, or the log of the best."""
     size, left, attaching = len(leaves), machine.left_states, len(machine.target)
     sums, offers = np.empty(attaching), np.empty(len(machine.distributions.lent))
-    for width in range(1, size + 1):
-        for start in range(size - width + 1):
-            end, scale = start + width, 0.0 if width == 1 else -math.inf
+    # Spans with one end go together, as they read the same rows.
+    for end in range(1, size + 1):
+        for start in range(end - 1, -1, -1):
+            width, scale = end - start, 0.0 if start == end - 1 else -math.inf
             states, fillers = chart.states[_span(start, end)], chart.fillers[_span(start, end)]
             states[:], sums[:] = 0.0, 0.0
             for tree in range(leaves.shape[1] if width == 1 else 0):
@@ -105,9 +106,9 @@ def outside(
     own, posteriors = machine.distributions, np.zeros(leaves.shape)
     sums, offers = np.empty(attaching), np.empty(len(own.lent))
     slopes.states[:], slopes.fillers[:] = 0.0, 0.0
-    for width in range(size, 0, -1):
-        for start in range(size - width + 1):
-            end = start + width
+    for end in range(size, 0, -1):
+        for start in range(end):
+            width = end - start
             states, scale = slopes.states[_span(start, end)], scales[_span(start, end)]
             if scale == -math.inf:
                 continue

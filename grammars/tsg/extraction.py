@@ -50,7 +50,11 @@ class Use:
             return Template(kind, role=role, site=self.sites[node])
         token, anchor = node.token, self.anchor
         if token is None:
-            label = "" if self.is_dependency else node.label
+            label = (
+                ""
+                if any(child.role == HEAD for child in node.children) and self.is_dependency
+                else node.label
+            )
             return Template(INNER, label, node.role, tuple(map(self.template_of, node.children)))
         role = node.role if self.is_dependency else ""
         if (token.position, token.word) == (anchor.position, anchor.word):

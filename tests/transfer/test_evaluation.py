@@ -93,3 +93,54 @@ def test_parser_scores_equal_the_outside_judge(public_data):
     assert (
         f"{transfer.evaluate(training, gold)['parser']['treebank']['uas']['score']:.1f}" == theirs
     )
+
+
+def percentages(scores):
+    return {name: round(figure["score"], 1) for name, figure in scores.items()}
+
+
+@pytest.mark.parametrize(
+    "gold",
+    [
+        "(S (NP (NP (DT a) (JJ b) (NN c))) (, -LRB-) (VP (VB d) (NP (NN e))) (. .))\n(S (NN f))",
+        conllu(
+            "a DET 3 det",
+            "b ADJ 3 amod",
+            "c NOUN 0 root",
+            "( PUNCT 3 punct",
+            "d VERB 3 acl",
+            "e NOUN 5 obj",
+            ". PUNCT 3 punct",
+        )
+        + conllu("f X 0 root"),
+    ],
+    ids=["brackets", "dependencies"],
+)
+def test_unlabelled_brackets_follow_snyder_et_al(gold, write):
+    """The guess has bc, abc, abcd and the whole."""
+    guess = write(
+        "guess", "(X (X (X (T a) (X (T b) (T c) (T -LRB-))) (T d)) (T e) (T .))\n(X (T f))"
+    )
+    same = transfer.evaluate(guess, write("gold", gold))["same_words"]
+    if gold.startswith("("):  # Gold has abc, de and the whole.
+        assert percentages(same["unlabelled"]) == {"precision": 50, "recall": 66.7, "f1": 57.1}
+        assert list(percentages(same["baselines"]).values()) == [57.1, 57.1, 85.7]
+    else:  # Gold has de and the whole.
+        assert percentages(same["unlabelled"]) == {"precision": 25, "recall": 50, "f1": 33.3}
+        assert percentages(same["baselines"]) == {
+            "left_branching": 33.3,
+            "right_branching": 66.7,
+            "upper_bound": 66.7,
+        }
+    assert (
+        transfer.evaluate(guess, write("gold", gold), max_length=4)["same_words"]["sentences"] == 1
+    )
+
+
+def test_attachment_baselines_pass_over_punctuation(write):
+    gold = write(
+        "gold",
+        conllu("a DET 3 det", ", PUNCT 3 punct", "b NOUN 4 nsubj", "c VERB 0 root", "d NOUN 4 obj"),
+    )
+    baselines = transfer.evaluate(gold, gold)["same_words"]["baselines"]
+    assert percentages(baselines) == {"attach_left": 25, "attach_right": 50}

@@ -189,4 +189,4 @@ def test_a_tree_that_loses_every_word_is_kept_and_counted(write, tmp_path):
 
 
 def test_the_levantine_pack_does_what_its_examples_say():
-    assert tbt("rules", "test", "levantine").stdout == "5 of 5 examples hold.\n"
+    assert tbt("rules", "test", "levantine").stdout == "8 of 8 examples hold.\n"

@@ -40,7 +40,7 @@ def read_links(
     if not any(found):
         raise InputError("there are no links in it", path)
     if len(found) > 20 and all(min(link) > 0 for links in found for link in links):
-        notes.append(f"{path}: no link names word 0; places must count from 0")
+        notes.append(f"{path}: no link names word 0; check that it counts from 0")
     return found
 
 

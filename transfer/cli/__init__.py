@@ -12,9 +12,11 @@ from transfer.cli import (
     explain_command,
     intersect_command,
     lm_command,
+    parse_command,
     rules_command,
     run_command,
     sweep_command,
+    train_command,
 )
 
 app = typer.Typer(
@@ -31,6 +33,8 @@ app.command("eval", no_args_is_help=True)(eval_command.evaluate)
 app.command(no_args_is_help=True)(intersect_command.intersect)
 app.command(no_args_is_help=True)(sweep_command.sweep)
 app.command(no_args_is_help=True)(explain_command.explain)
+app.command(no_args_is_help=True)(parse_command.parse)
+app.add_typer(train_command.app, name="train")
 app.add_typer(rules_command.app, name="rules")
 app.add_typer(lm_command.app, name="lm")
 

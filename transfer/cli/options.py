@@ -41,10 +41,10 @@ Jobs = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all c
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace another run in the folder.")]
 AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 Lexicon = Annotated[
-    list[Path] | None,
+    list[str] | None,
     Option(
-        metavar="FILE",
-        help="A table of words, or a transducer. Repeat it: the first that has a word wins.",
+        metavar="FILE|PACK",
+        help="A table, a transducer, or levantine. Repeat it: the first that has a word wins.",
     ),
 ]
 Candidates = Annotated[

@@ -67,7 +67,7 @@ def evaluate(
         return nothing | {"same_words": same, "warnings": warnings}
     for trees in treebanks.values():
         if type(trees[0]) is not type(gold_trees[0]):
-            cause = f"this and {gold_trees[0].path} must be of one kind, or have the same sentences"
+            cause = f"this and {gold_trees[0].path} must both be of one kind, or have the same sentences"
             raise InputError(cause, trees[0].path)
     is_parse = same is not None and not same["skipped"]
     if source is None and not is_parse:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from fst.files import InputError, StrPath, read_text
+from transfer.lexicons.lexicon import locate
 from transfer.rules.mistakes import did_you_mean
 from transfer.rules.parser import pack_names
 
@@ -55,6 +56,7 @@ class Grid:
     def resolve(self, key: str, value: Any) -> Any:
         if isinstance(value, list):
             return [self.resolve(key, item) for item in value]
+        value = locate(value) if key == "lexicon" else value
         return (
             self.folder / value
             if key in FILES and not (key == "rules" and value in pack_names())
@@ -73,7 +75,7 @@ def load_grid(experiment: StrPath | Mapping[str, Any], overrides: Mapping[str, A
         number = int(line[1]) if line else text.count("\n") + 1
         raise InputError(f"not valid TOML: {error}", experiment, number) from None
     absolute = {
-        k: _absolute(v) if k in FILES and v not in pack_names() else v for k, v in overrides.items()
+        key: _absolute(value) if key in FILES else value for key, value in overrides.items()
     }
     return Grid(
         Path(experiment).stem,
@@ -83,7 +85,9 @@ def load_grid(experiment: StrPath | Mapping[str, Any], overrides: Mapping[str, A
 
 
 def _absolute(value: Any) -> Any:
-    return list(map(_absolute, value)) if isinstance(value, list) else str(Path(value).absolute())
+    if isinstance(value, list):
+        return list(map(_absolute, value))
+    return value if value in pack_names() else str(Path(value).absolute())
 
 
 class _Reader:

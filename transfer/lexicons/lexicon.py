@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from fst.automaton import canonical
@@ -51,7 +52,7 @@ class Lexicon:
         listed = (
             sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
         )
-        self.parts = [_load(source, encoding) for source in listed]
+        self.parts = [_load(locate(source), encoding) for source in listed]
         self.notes = [
             n for part in self.parts if isinstance(part.lookup, Table) for n in part.lookup.notes
         ]
@@ -115,6 +116,12 @@ def _recasing(word: str, listed: str, targets: dict[str, float]) -> Callable[[st
     if word[:1].isupper() and not is_deliberate:
         return lambda target: target[:1].upper() + target[1:]
     return str
+
+
+def locate(source: Any) -> Any:
+    """A pack's name always means the pack; write `./levantine` for a file called so."""
+    packs = {path.stem: path for path in Path(__file__).with_name("packs").glob("*.tsv")}
+    return packs.get(source, source) if isinstance(source, str) else source
 
 
 def _load(source: Any, encoding: str | None) -> Part:

@@ -29,7 +29,7 @@ def train_bilingual(
     coupled: bool = True,
     max_length: int = 30,
     iterations: int = 100,
-    proposals: int = 8,
+    proposals: int = 16,
     constituent_count: float = 20.0,
     distituent_count: float = 80.0,
     coupling_count: float = 1.0,

@@ -26,8 +26,8 @@ from transfer.models.base import Model, Record, Request, check_out, in_pieces
 from transfer.models.tagged import LONGEST_PARSED, select, strip, warn_of_unknown_tags
 from transfer.runs import folder
 
-# The paper's 140 was for the 37,000 words of WSJ10's training part.
-SIGMA_PER_WORD = 140 / 37_000
+# The penalty is weighed against a likelihood that grows with the text, so sigma must too.
+SIGMA_PER_WORD = 0.01
 MOST_VALENCY = 10
 _START_PSEUDOCOUNT = 0.01
 _TABLES = ("root", "decision", "child", "backoff")
@@ -99,7 +99,7 @@ def train_dmv(
     alpha: float | None = None,
     sigma: float | None = None,
     start: Paths | None = None,
-    start_weight: float = 1.0,
+    start_weight: float = 4.0,
     on: str = "tag",
     encoding: str | None = None,
     jobs: int | None = None,
