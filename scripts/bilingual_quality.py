@@ -85,9 +85,8 @@ def parallel_rows(data: Path, pair: tuple[str, str], seeds: int) -> list[list[fl
 
 
 def main(data: Path, seeds: int) -> None:
-    header = (
-        ["Language", "Test", "Train", "Mono P", "R", "F1", "Bilingual P", "R", "F1", "Mono at 2 and 8", "Left", "Right", "Bound"]
-    )
+    header = ["Language", "Test", "Train", "Mono P", "R", "F1", "Bilingual P", "R", "F1"]
+    header += ["Mono at 2 and 8", "Left", "Right", "Bound"]
     row(*header)
     row(*["---"] * len(header))
     gains = [gain for other in ("zh", "hi") for gain in parallel_rows(data, ("en", other), seeds)]

@@ -41,9 +41,9 @@ def measure(data: Path, out: Path, language: str) -> dict[str, list[float]]:
     transfer.run(data / "source/en_ewt.conllu", "ud", text=text, on="tag", out=run, resume=True)
     found = {}
     for name, settings in ROWS.items():
-        model = transfer.train_dmv(
-            text, **settings | ({"start": run} if "start" in settings else {})
-        )
+        start = run if settings.get("start") else None
+        arguments: dict[str, Any] = settings | {"start": start}
+        model = transfer.train_dmv(text, **arguments)
         grammars.write_treebank(model.parse(gold), parsed)
         scored = [
             transfer.evaluate(parsed, gold, order=1, max_length=n)["same_words"] for n in (10, None)

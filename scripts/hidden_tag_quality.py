@@ -62,7 +62,7 @@ def levantine(data: Path, out: Path) -> list[dict[str, Any]]:
 
 def main(data: Path, out: Path, names: list[str]) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    rows = defaultdict(list)
+    rows: dict[str, list[float]] = defaultdict(list)
     for name in names:
         parts = {"bavarian": bavarian, "levantine": levantine}[name](data / "dialect", out)
         for step in parts[0]:

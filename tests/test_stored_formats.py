@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
+import grammars
 import transfer
+from grammars.tsg.extraction import extract
+from grammars.tsg.heads import HeadTables
 from transfer.experiments.grid import load_grid
 from transfer.lexicons.lexicon import Lexicon
 from transfer.rules.parser import load_rules
@@ -13,6 +16,7 @@ from transfer.workbench.examples import failures
 
 STORED = Path(__file__).with_name("stored")
 SOURCE, RULES = STORED / "source.ptb", STORED / "format-1.rules"
+MODELS = STORED / "models-1"
 SETTINGS = {
     "text": STORED / "text.txt",
     "lexicon": STORED / "lexicon.tsv",
@@ -77,3 +81,17 @@ def test_experiment_format_1():
         ("dialect", "gibbs", 2),
     ]
     assert grid.resolve("rules", grid.cells[0]["rules"]) == RULES
+
+
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.model")), ids=lambda path: path.stem)
+def test_model_format_1(path, tmp_path):
+    model = transfer.load_model(path)
+    assert path.stem.startswith(model.kind) and model.settings and model.counts
+    grammars.write_treebank(model.parse(MODELS / "input.txt"), tmp_path / "parsed")
+    assert (tmp_path / "parsed").read_text() == path.with_suffix(".parsed").read_text()
+
+
+def test_head_format_1():
+    uses = extract(grammars.read_treebank(SOURCE)[0], HeadTables(MODELS / "format-1.heads"))
+    assert [use.anchor.word for use in uses] == ["shut", "door", "red"]
+    assert [p.role for p in uses[0].template.frontier() if p.kind == "substitution"] == ["NP"]

@@ -21,7 +21,7 @@ from grammars.tsg.extraction import Use
 
 NO_DISTRIBUTION = -1
 _STOP = -1
-_DIVERSITY_WEIGHT = 4.0
+_DIVERSITY_WEIGHT = 8.0
 _Context = tuple[object, ...]
 
 

@@ -2,18 +2,25 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fst
 import grammars
 import transfer
+from grammars.treebanks.brackets import BracketTree
+from grammars.treebanks.dependencies import DependencyTree
 from grammars.tsg.elementary import derive
 from grammars.tsg.extraction import extract
 from grammars.tsg.heads import HeadTables
-from tests.helpers import DEMO, assert_valid_ud, conllu, parse_trees, tbt
+from tests.helpers import DEMO, assert_valid_ud, conllu, forests_of, parse_trees, tbt
 from tests.reference.derivations import category_probability, derivations
+from tests.reference.forests import forest_trees
+from tests.reference.rewriting import REWRITES, text_of
+from tests.transfer import test_rewrites
 from transfer.hidden_tag.pairing import ANY_WORD
+from transfer.rules.parser import load_rules
+from transfer.workbench.explaining import count_derivations
 
 ARABIC = """\
 (S (VP (PRT (RP lA)) (VBP yHb) (NP-SBJ (NN AlrjAl)) (NP-OBJ (DT h*A) (NN AlEml))))
@@ -243,6 +250,61 @@ def test_order_rules_and_deletions_apply(write, models):
         == "(C (v eats) (S (n owl) (a red)) (O (a big) (n mice)))"
     )
     assert models[0].parse([["big", "chouette"]], hidden=True)[0].words() == ["a", "big", "Owl"]
+
+
+@pytest.mark.parametrize("pack", ["levantine", "paper"])
+def test_the_dialect_sentences_of_the_packs_examples_lead_back_to_their_trees(pack, tmp_path):
+    for example in load_rules(pack).examples:
+        tree = (DependencyTree if example.is_dependency else BracketTree).of(example.root)
+        grammars.write_treebank([tree] * 5, tmp_path / "source")
+        model = transfer.train_hidden_tag(tmp_path / "source", rules=pack)
+        hidden = model.parse([sentence.split() for sentence in example.wanted], hidden=True)
+        assert [shape(found.root) for found in hidden] == [shape(tree.root)] * len(hidden)
+
+
+def assert_forest_is_parsed(source, rules, folder):
+    """One rule file serves both methods: what `tbt run` can make of a tree has a derivation."""
+    (folder / "source").write_text(source)
+    (folder / "rules").write_text(rules)
+    forests = forests_of(source, rules)
+    assume(count_derivations(forests.grammar) < 100)
+    sentences = sorted({tuple(target.words()) for target, _ in forest_trees(forests)})
+    model, warnings = transfer.train_hidden_tag(folder / "source", rules=folder / "rules"), []
+    assert [tuple(tree.words()) for tree in model.parse(sentences, warnings=warnings)] == sentences
+    assert all(tree.words() for tree in model.parse(sentences, hidden=True))
+    assert model.counts["matches_beyond_one_tree"] or not warnings
+
+
+@settings(max_examples=60)
+@given(
+    test_rewrites.trees,
+    st.lists(st.sampled_from(list(REWRITES)), unique=True, min_size=1, max_size=2),
+)
+def test_what_rewrites_make_of_brackets_is_parsed(tmp_path, tree, names):
+    rules = "".join(f"rewrite {name}: {REWRITES[name][0]}\n" for name in names)
+    assert_forest_is_parsed(text_of(tree), rules, tmp_path)
+
+
+DEPENDENCY_REWRITES = [
+    "det => ()",
+    "(obj all=...) => (obj all (case/ADP ko))",
+    "x=obj => x[role=obl, word=voles]",
+    "(VERB s=nsubj v=HEAD o=obj) => (VERB s v[role=cop, tag=AUX] o[role=HEAD])",
+    "(VERB s=(nsubj d=det n=HEAD) r=...) => (VERB (s n) r d[role=expl])",
+    "(det the) => (det la)",
+    "x=nsubj => x (expl/PRON il)",
+]
+
+
+@settings(max_examples=30)
+@given(st.lists(st.sampled_from(DEPENDENCY_REWRITES), unique=True, min_size=1, max_size=2))
+def test_what_rewrites_make_of_dependencies_is_parsed(tmp_path, rewrites):
+    rules = "".join(f"rewrite r{n}: {rewrite}\n" for n, rewrite in enumerate(rewrites))
+    assert_forest_is_parsed(ENGLISH.partition("\n\n")[0], rules, tmp_path)
+
+
+def test_adjuncts_that_cannot_move_are_counted(models):
+    assert models[0].counts["unmoved_adjuncts"] == 1 and "keep their side" in models[0].warnings[-1]
 
 
 def test_a_change_inside_a_dependent_phrase_is_counted(write):

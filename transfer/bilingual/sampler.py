@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numba
 import numpy as np
@@ -33,6 +34,8 @@ from transfer.bilingual.coupling import (
 from transfer.bilingual.links import Links
 
 _WHOLE_PAIR_SHARE = 0.125
+# Not plain integers, for each of which numba would compile the callee anew.
+_REMOVE, _WEIGH, _ADD = cast(Sequence[int], np.arange(-1, 2))
 
 
 class Sampler:
@@ -121,7 +124,7 @@ def _count_all(
             _weigh(coupling, counts, pair, one, other, table)
             for node, partner in enumerate(draw_alignment(one, other, table, rng)):
                 partners[node] = partner
-        log_weight += count_alignment(coupling, counts, pair, one, other, partners, np.int64(1))
+        log_weight += count_alignment(coupling, counts, pair, one, other, partners, _ADD)
     return counts, log_weight
 
 
@@ -173,11 +176,11 @@ def _sweep(
     rng: np.random.Generator,
 ) -> int:
     """Returns how many proposals of other trees were accepted."""
-    accepted, remove, weigh, add = 0, np.int64(-1), np.int64(0), np.int64(1)
+    accepted = 0
     for index in range(len(first.spans.lengths)):
         pair = pair_of(first, second, coupling, index)
         old = tree_of(first, index), tree_of(second, index), _partners_of(first, coupling, index)
-        log_ratio = -_count(first, second, coupling, counts, pair, index, old, remove)
+        log_ratio = -_count(first, second, coupling, counts, pair, index, old, _REMOVE)
         scores = span_scores(first, index), span_scores(second, index)
         charts = inside(scores[0], False), inside(scores[1], False)
 
@@ -203,9 +206,9 @@ def _sweep(
         new = trees[0], trees[1], draw_alignment(trees[0], trees[1], table, rng)
 
         for sign, state in ((1, old), (-1, new)):
-            log_ratio += sign * _count(first, second, coupling, counts, pair, index, state, weigh)
+            log_ratio += sign * _count(first, second, coupling, counts, pair, index, state, _WEIGH)
             log_ratio += sign * (tree_score(scores[0], state[0]) + tree_score(scores[1], state[1]))
-        log_ratio += _count(first, second, coupling, counts, pair, index, new, add)
+        log_ratio += _count(first, second, coupling, counts, pair, index, new, _ADD)
         if math.log(rng.random()) < log_ratio:
             accepted += moves
             copy_tree(new[0], old[0])
@@ -213,6 +216,6 @@ def _sweep(
             for node, partner in enumerate(new[2]):
                 old[2][node] = partner
         else:
-            _count(first, second, coupling, counts, pair, index, new, remove)
-            _count(first, second, coupling, counts, pair, index, old, add)
+            _count(first, second, coupling, counts, pair, index, new, _REMOVE)
+            _count(first, second, coupling, counts, pair, index, old, _ADD)
     return accepted

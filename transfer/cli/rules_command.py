@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,7 +20,7 @@ Rules = Annotated[str, Argument(metavar="RULES", help="A rule file, or a pack.")
 
 
 def _forests(
-    rules: RuleSet, source: list[Path], lexicon: Iterable[Path] | None, encoding: str | None
+    rules: RuleSet, source: list[Path], lexicon: list[str] | None, encoding: str | None
 ) -> Forests:
     from grammars import read_treebank
     from transfer.forests.corpus import Forests

@@ -128,7 +128,7 @@ class Permuted:
 
     def single_moves(self) -> list[tuple[int, ...]]:
         """The source's order of the blocks, and the allowed orders with one movable block moved."""
-        orders = {}
+        orders: dict[tuple[int, ...], None] = {}
         for mover in self.movable:
             others = [block for block in self.movable if block != mover]
             for place in range(len(self.movable)):

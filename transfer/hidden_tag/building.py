@@ -15,7 +15,7 @@ from grammars.tsg.heads import HeadTables
 from grammars.tsg.spelling import case_of, case_table
 from transfer.hidden_tag.lexical import first_estimate, words_only_listed
 from transfer.hidden_tag.pairing import pair_trees
-from transfer.hidden_tag.rewriting import named_children, scene_of
+from transfer.hidden_tag.rewriting import count_unmoved_adjuncts, named_children, scene_of
 from transfer.hidden_tag.storage import Parts
 from transfer.lexicons.lexicon import Lexicon
 from transfer.rules.statements import RuleSet
@@ -59,6 +59,9 @@ def build(
         "elementary_trees": len(grammar.trees),
         "rewritten_trees": sum(bool(cell.rules) for cell in pairing.cells),
         "matches_beyond_one_tree": beyond.total(),
+        "unmoved_adjuncts": sum(
+            count_unmoved_adjuncts(t, uses, rules) for t, _, uses in derivations
+        ),
         "translated_words": sum(lexicon.translate(token) is not None for token in tokens),
         "words_only_in_lexicon": len(listed),
         "unusable_entries": untagged,
@@ -68,6 +71,11 @@ def build(
         warnings.append("the lexicon has none of the trees' words; check its columns")
     if (rules.rules or rules.rewrites) and not counts["rewritten_trees"]:
         warnings.append("no rule changes any elementary tree; try `tbt rules check`")
+    if counts["unmoved_adjuncts"]:
+        warnings.append(
+            f"{counts['unmoved_adjuncts']:,} adjuncts that `free` rules reach only by `*` keep their "
+            "side; name a label in the rule to let it move"
+        )
     warnings += [
         f"rule {name}: {count:,} match(es) change words inside a phrase that depends on the matched "
         "word, or leave no word; no elementary tree can hold that, so they were left out"

@@ -170,4 +170,4 @@ class Projection:
             weights = weights * listed * (1 - lexical.novelty[tag])
             if 2 * weights.sum() <= emissions.weights[emissions.number_of[folded(word)], case]:
                 return None
-        return self.anchors.words[block.words[weights.argmax()]]
+        return self.anchors.words[int(block.words[weights.argmax()])]

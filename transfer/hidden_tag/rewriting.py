@@ -72,6 +72,19 @@ def named_children(tree: Tree, rules: RuleSet, scene: Scene) -> set[Node]:
     return named
 
 
+def count_unmoved_adjuncts(tree: Tree, uses: Iterable[Use], rules: RuleSet) -> int:
+    """Those that a `free` rule reaches only by `*`: a forest would move them, and a pair cannot."""
+    adjuncts = {
+        node for use in uses for site in use.sites if site.role == GAP for node in site.children
+    }
+    return sum(
+        child in adjuncts and rule.name_for(child) is not None
+        for node in tree.root.walk()
+        if len(node.children) > 1 and isinstance(rule := rules.rule_for(node), FreeRule)
+        for child in node.children
+    )
+
+
 class Rewriter:
     def __init__(self, rules: RuleSet) -> None:
         self._rules = rules

@@ -23,7 +23,7 @@ from transfer.models.tagged import LONGEST_PARSED, Stripped, select, strip, warn
 
 METHODS = ("em", "gibbs")
 _DEFAULT_ITERATIONS = {"em": 40, "gibbs": 200}
-_SENTENCES_AT_ONCE = 2000
+_SENTENCES_AT_ONCE = 500
 
 
 class ConstituencyModel(Model):

@@ -31,7 +31,7 @@ SIGMA_PER_WORD = 0.01
 MOST_VALENCY = 10
 _START_PSEUDOCOUNT = 0.01
 _TABLES = ("root", "decision", "child", "backoff")
-_SENTENCES_AT_ONCE = 2000
+_SENTENCES_AT_ONCE = 500
 
 
 class DependencyModel(Model):

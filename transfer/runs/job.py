@@ -143,7 +143,7 @@ class Job:
             for chain, rows in enumerate(traces.tolist(), 1)
             for sweep, (objective, changed) in enumerate(rows, 1)
         )
-        contents = {
+        contents: dict[str, str | bytes] = {
             record["treebank"]: self.trees[0].format_all(written),
             folder.PARAMS: params.format_params(forests.parameters, history.weights, cell_counts),
             folder.TRACE: format_table(("chain", "sweep", "objective", "changed"), trace_rows),
