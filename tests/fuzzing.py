@@ -16,7 +16,7 @@ from pathlib import Path
 
 import fst
 import grammars
-from grammars.treebanks.sentences import read_sentences
+from grammars.treebanks.sentences import read_sentences, read_unparsed
 from grammars.tsg.extraction import extract
 from grammars.tsg.heads import DEFAULT_TABLES, HeadTables
 from tests.grammars.test_treebanks import RICH
@@ -59,7 +59,7 @@ READERS = {
     "conllu": (_treebank, [*_cases("conllu/*"), RICH.encode()]),
     "brackets": (_treebank, _cases("ptb/*")),
     "text": (
-        read_sentences,
+        lambda path: (read_sentences(path), read_unparsed(path, None, [], keep_empty=True)),
         [b"owls hunt\n( a ) b\n", b"a/DT b/NN ./.\n", *_cases("*/root_top*"), RICH.encode()],
     ),
     "arpa": (_automaton, _cases("arpa/*")),

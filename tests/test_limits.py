@@ -68,6 +68,16 @@ CASES = {
         "500",
     ),
     "variants": (lambda: {"r": many_rewrites(40)}, [*DEMO_RUN, "--rules", "r"], "50,000 variants"),
+    "tags": (
+        lambda: {"input": "".join(f"w{n}\n" for n in range(100_000))},
+        ["train", "dmv", "input", "--out", "m"],
+        "1,000",
+    ),
+    "projections": (
+        lambda: {"input": "(S " * 5000 + "(N a)" + ")" * 5000},
+        ["train", "hidden-tag", "input", "--out", "m"],
+        "100 projections",
+    ),
     "cells": (lambda: {"e.toml": many_cells()}, ["sweep", "e.toml", "--out", "o"], "100,000 cells"),
 }
 

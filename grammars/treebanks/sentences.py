@@ -110,6 +110,8 @@ def read_unparsed(
                 sentences.append(_without_structure(item))
             else:
                 tokens = list(require_words(item))
+                for token in (t for t in tokens if not t.strip(" ") or re.search("[\t\n\r]", t)):
+                    raise InputError(f"sentence {number} has {token!r}, which cannot be a token")
                 sentences.append(_from_columns(tokens, tokens, None, number))
     return [sentence for sentence in sentences if sentence.rows or keep_empty]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from fst.arrays import Floats, Ints
 from fst.automaton import canonical
+from grammars.treebanks.tagsets import BRACKET_NAMES
 from grammars.treebanks.tree import Token
 from grammars.tsg.attachment import Grammar
 from grammars.tsg.extraction import Use
@@ -20,7 +21,7 @@ _DIVERSITY_WEIGHT = 4.0
 
 def folded(word: str) -> str:
     """The spelling under which a word is counted; its capital is modelled apart."""
-    return canonical(word).lower()
+    return canonical(BRACKET_NAMES.get(word, word)).lower()
 
 
 class Word(NamedTuple):

@@ -15,7 +15,7 @@ from tests.helpers import fit_p_value, tbt
 from tests.reference.trees import alignments, bracketings, ccm_weight, rising_product
 from transfer.bilingual import sampler
 from transfer.bilingual.alignment import draw_alignment, log_marginal, new_table
-from transfer.bilingual.links import estimate_links, read_links, renumbered
+from transfer.bilingual.links import estimate_links, read_links, renumbered, write_links
 
 trees = st.sampled_from([tree for size in range(1, 5) for tree in bracketings(0, size)])
 
@@ -161,6 +161,12 @@ def test_bad_links_are_refused_by_line(write, text, message):
 def test_links_may_be_saved_in_any_way(write):
     path = write("links", "\ufeff1-2\t0-0 \r\n\r\n\r\n".encode("utf-16-le"))
     assert read_links(path, [(3, 3), (2, 3)], None, []) == [[(0, 0), (1, 2)], []]
+
+
+@given(st.lists(st.sets(st.tuples(st.integers(0, 11), st.integers(0, 11))).map(sorted)).filter(any))
+def test_links_read_back(tmp_path, found):
+    write_links(tmp_path / "links", found)
+    assert read_links(tmp_path / "links", [(12, 12)] * len(found), None, []) == found
 
 
 def test_unequal_corpora_are_refused_by_line(write, tmp_path):

@@ -346,6 +346,12 @@ def test_the_commands_parse_the_demo_dialect(tmp_path):
     assert scores[1] > max(85, scores[0] + 10)
 
 
+def test_raw_brackets_are_the_treebanks_named_ones(write):
+    source = write("s", "(NP (-LRB- -LRB-) (NN a) (-RRB- -RRB-))\n(NP (: -) (NN b) (. .))\n" * 9)
+    model = transfer.train_hidden_tag(source)
+    assert parsed(model, "( a )") == "(NP (-LRB- -LRB-) (NN a) (-RRB- -RRB-))"
+
+
 def test_the_levantine_lexicon_is_built_in(files):
     model = transfer.train_hidden_tag(files["arabic"], lexicon="levantine")
     assert model.parse([["yHb", "AlrjAl", "hAd", "AlEml"]], hidden=True)[0].words()[2] == "h*A"

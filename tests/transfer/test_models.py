@@ -227,3 +227,9 @@ def test_other_files_are_not_models(models, write, tmp_path):
     write_archive(tmp_path / "newer", header | {"format": 2}, arrays)
     assert "format 1, not 2; upgrade it" in tbt("parse", tmp_path / "newer", GOLD).stderr
     assert "no use for --hidden" in tbt("parse", tmp_path / "m", GOLD, "--hidden").stderr
+
+
+def test_tokens_that_no_treebank_can_hold_are_refused(models):
+    for token in ("", "a\tb"):
+        with pytest.raises(fst.InputError, match=r"sentence 2 has .* cannot be a token"):
+            models["dmv"].parse([["DET"], [token]])
