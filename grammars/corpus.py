@@ -10,6 +10,7 @@ import numpy as np
 
 from fst.arrays import Ints, offsets_of
 from fst.automaton import canonical
+from grammars.kernels import even_runs
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,10 @@ class Corpus:
     def lengths(self) -> Ints:
         return np.diff(self.offsets)
 
-    def batches(self, work: int = 150_000, most: int = 32) -> list[range]:
+    def batches(self, most: int = 32) -> list[range]:
         """Runs of sentences of about equal cubic cost.
 
         They do not depend on the number of threads, and so neither does the rounding of sums.
         """
-        spent = offsets_of(self.lengths**3 + 1)
-        count = min(most, 1 + spent[-1] // work)
-        cuts = np.unique(spent.searchsorted(np.linspace(0, spent[-1], count + 1))).tolist()
-        return list(map(range, cuts, cuts[1:]))
+        costs = self.lengths**3 + 1
+        return even_runs(costs, min(most, 1 + int(costs.sum()) // 150_000))

@@ -9,7 +9,10 @@ from contextlib import contextmanager
 from typing import TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+
+from fst.arrays import Ints, offsets_of
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Task = TypeVar("_Task")
@@ -41,6 +44,13 @@ def count_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def even_runs(costs: Ints, count: int) -> list[range]:
+    """At most `count` runs of consecutive items that cost about the same. Costs are positive."""
+    spent = offsets_of(costs)
+    cuts = np.unique(spent.searchsorted(np.linspace(0, spent[-1], count + 1))).tolist()
+    return list(map(range, cuts, cuts[1:]))
 
 
 def map_threads(

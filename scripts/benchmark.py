@@ -12,7 +12,6 @@ import json
 import math
 import os
 import random
-import resource
 import subprocess
 import sys
 import tempfile
@@ -56,6 +55,11 @@ def sweep(settings: Row) -> Row:
     return figures
 
 
+def peak_megabytes() -> int:
+    """From Linux's own count: `getrusage` would include the parent's peak."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024
+
+
 def sweep_here(settings: Row) -> Row:
     marks: list[float] = []
 
@@ -72,7 +76,7 @@ def sweep_here(settings: Row) -> Row:
     return {
         "seconds a sweep": round(float(np.median(np.diff(marks)[1:])), 4),
         "whole run": round(seconds, 1),
-        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        "peak MB": peak_megabytes(),
         "trees in blocks": result.counts["trees_in_blocks"],
         "no derivation": result.counts["trees_without_derivation"],
     }
@@ -306,7 +310,11 @@ def dependency_induction(data: Path) -> Iterator[Row]:
     transfer.train_dmv(text[:10], iterations=1)
     for method in ("em", "pr-s", "pr-as"):
         seconds, model = timed(partial(transfer.train_dmv, text, method=method))
-        yield {"method": method, "seconds": round(seconds, 1)} | model.counts
+        yield {
+            "method": method,
+            "seconds": round(seconds, 1),
+            "warnings": model.warnings,
+        } | model.counts
 
 
 def bilingual_induction(data: Path) -> Iterator[Row]:

@@ -19,9 +19,10 @@ import numpy as np
 from fst.arrays import Floats, Ints, distinct, offsets_of, sum_by
 from grammars.dmv.analysis import Analyser, Analysis
 from grammars.dmv.chart import Events
-from grammars.kernels import kernel
+from grammars.kernels import even_runs, kernel, map_threads
 
 _MOMENTUM = 0.8
+_LEAST_FIRST_RATE = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Projected:
 
 
 class Projection:
-    """Each call starts from the multipliers of the one before."""
+    """Each call goes on from where the one before stopped."""
 
     def __init__(self, analyser: Analyser, sigma: float, symmetric: bool) -> None:
         """If `symmetric`, a feature is an edge; else, a child's edges to all heads of one tag."""
@@ -43,13 +44,24 @@ class Projection:
         instances = np.arange(len(pairs)) if symmetric else children
         keys, self._feature_of_edge = distinct(pairs * len(pairs) + instances)
         self._pair_offsets = offsets_of(np.unique(keys // len(pairs), return_counts=True)[1])
-        self.multipliers = _step(np.zeros(len(keys)), np.ones(len(keys)), 0.0, *self._simplices())
+        self._pair_runs = even_runs(np.diff(self._pair_offsets), min(8, 1 + len(keys) // 20_000))
+        none = np.zeros(len(keys))
+        self._multipliers = self._before = none
+        self._multipliers = self._before = self._stepped(none + 1, 0.0)
+        self._rate = 1.0
 
-    def _simplices(self) -> tuple[Ints, float]:
-        return self._pair_offsets, self._sigma
+    def _stepped(self, expected: Floats, rate: float) -> Floats:
+        moved = np.empty(len(expected))
+
+        def step(pairs: range) -> None:
+            offsets = self._pair_offsets[pairs.start : pairs.stop + 1]
+            _step(self._multipliers, self._before, expected, rate, offsets, self._sigma, moved)
+
+        map_threads(step, self._pair_runs, self._analyser.jobs)
+        return moved
 
     def _evaluate(self, model: Events, multipliers: Floats) -> tuple[Projected, Floats]:
-        analysis = self._analyser(model, multipliers[self._feature_of_edge])
+        analysis = self._analyser(model, multipliers.take(self._feature_of_edge))
         expected = sum_by(self._feature_of_edge, analysis.posteriors, len(multipliers))
         penalty = self._sigma * np.maximum.reduceat(expected, self._pair_offsets[:-1]).sum()
         gap = float(penalty - np.einsum("i,i", multipliers, expected))
@@ -57,33 +69,44 @@ class Projection:
 
     def __call__(self, model: Events, tolerance: float, most_steps: int) -> Projected:
         """Stops when the duality gap is within the tolerance."""
-        found, expected = self._evaluate(model, self.multipliers)
-        rate, before = 1.0, self.multipliers
+        found, expected = self._evaluate(model, self._multipliers)
+        self._rate = max(self._rate, _LEAST_FIRST_RATE)
         for _ in range(most_steps):
             if found.gap <= tolerance:
                 break
-            ahead = self.multipliers + _MOMENTUM * (self.multipliers - before)
-            proposed = _step(ahead, expected, rate, *self._simplices())
+            proposed = self._stepped(expected, self._rate)
             tried, tried_expected = self._evaluate(model, proposed)
+            self._before = self._multipliers
             if tried.analysis.log_totals.sum() <= found.analysis.log_totals.sum():
-                before, self.multipliers = self.multipliers, proposed
-                found, expected, rate = tried, tried_expected, min(1.0, 1.1 * rate)
+                self._multipliers, found, expected = proposed, tried, tried_expected
+                self._rate = min(1.0, 1.1 * self._rate)
             else:
-                rate, before = rate / 2, self.multipliers
+                self._rate /= 2
         return found
 
 
 @kernel
 def _step(
-    multipliers: Floats, expected: Floats, rate: float, offsets: Ints, sigma: float
-) -> Floats:
-    """Move, and project each pair's multipliers onto its simplex by Michelot's method."""
-    moved = np.empty(len(multipliers))
+    multipliers: Floats,
+    before: Floats,
+    expected: Floats,
+    rate: float,
+    offsets: Ints,
+    sigma: float,
+    moved: Floats,
+) -> None:
+    """Move, with momentum, and project each pair's multipliers onto its simplex by Michelot's method."""
     for pair in range(len(offsets) - 1):
         first, last = offsets[pair], offsets[pair + 1]
         for index in range(first, last):
-            moved[index] = multipliers[index] + rate * math.log(max(expected[index], 1e-300))
-        level, above = -math.inf, last - first + 1
+            ahead = multipliers[index] + _MOMENTUM * (multipliers[index] - before[index])
+            moved[index] = ahead + rate * math.log(max(expected[index], 1e-300))
+        # Any of the features give a lower bound on the level; those in use give a close one.
+        total, count = 0.0, 0
+        for index in range(first, last):
+            if multipliers[index] > 0.0:
+                total, count = total + moved[index], count + 1
+        level, above = (total - sigma) / count if count else -math.inf, last - first + 1
         while True:
             total, count = 0.0, 0
             for index in range(first, last):
@@ -94,4 +117,3 @@ def _step(
             level, above = (total - sigma) / count, count
         for index in range(first, last):
             moved[index] = max(0.0, moved[index] - level) if sigma else 0.0
-    return moved

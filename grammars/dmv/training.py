@@ -14,7 +14,8 @@ from grammars.dmv.projection import Projection
 
 METHODS = ("em", "dirichlet", "pr-s", "pr-as")
 GAP_PER_WORD = 1e-3
-_MOST_DUAL_STEPS = 20
+# The model moves on anyway, so only the last projection is worth solving at any cost.
+_MOST_DUAL_STEPS, _MOST_LAST_DUAL_STEPS = 12, 300
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,22 @@ def iterate(
     shape: Shape,
     parameters: Parameters,
     method: str,
+    iterations: int,
     *,
     alpha: float = 0.25,
     sigma: float = 0.0,
     prior: Events | None = None,
 ) -> Iterator[Iteration]:
-    """Goes on for ever. The counts in `prior` are added to those of each E-step."""
+    """The counts in `prior` are added to those of each E-step."""
     project = Projection(analyser, sigma, method == "pr-s") if method.startswith("pr") else None
     tolerance = GAP_PER_WORD * len(analyser.corpus.tags)
-    while True:
+    for left in reversed(range(iterations)):
         if project is None:
             analysis = analyser(parameters.events())
             objective, gap = float(analysis.log_totals.sum()), 0.0
         else:
-            found = project(parameters.events(), tolerance, _MOST_DUAL_STEPS)
+            steps = _MOST_DUAL_STEPS if left else _MOST_LAST_DUAL_STEPS
+            found = project(parameters.events(), tolerance, steps)
             analysis, objective, gap = found.analysis, found.objective, found.gap
         counts = analysis.counts
         if prior is not None:

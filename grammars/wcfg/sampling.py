@@ -10,7 +10,7 @@ import numpy as np
 
 from fst.arrays import Floats, Ints, offsets_of
 from fst.automaton import Automaton, any_string
-from grammars.kernels import count_cores, map_threads
+from grammars.kernels import count_cores, even_runs, map_threads
 from grammars.wcfg import chart as kernels
 from grammars.wcfg.chart import NO_BUDGET
 from grammars.wcfg.workspace import SharedLeaves, Workspace, arcs_of, rules_of
@@ -64,10 +64,11 @@ class ForestSampler:
 
     def _batches(self, work: Ints) -> list[slice]:
         """Runs of roots that cost about the same, going by the last draw."""
-        spent = offsets_of(work + 1)
-        count = min(self._jobs * _BATCHES_PER_THREAD, 1 + len(work) // 16 + spent[-1] // 1_000_000)
-        cuts = np.unique(spent.searchsorted(np.linspace(0, spent[-1], count + 1))).tolist()
-        return list(map(slice, cuts, cuts[1:]))
+        costs = work + 1
+        count = min(
+            self._jobs * _BATCHES_PER_THREAD, 1 + len(work) // 16 + costs.sum() // 1_000_000
+        )
+        return [slice(run.start, run.stop) for run in even_runs(costs, count)]
 
     def _map(
         self, work_on: Callable[[Workspace, slice], _Result], automaton: Automaton, work: Ints

@@ -1,5 +1,4 @@
 import math
-from itertools import islice
 
 import numpy as np
 import pytest
@@ -86,7 +85,7 @@ def test_a_long_sentence_does_not_underflow():
 def training(shape, method, steps, jobs=None, **options):
     analyser = Analyser(random_corpus(), jobs)
     first = estimate(harmonic_counts(analyser, shape), shape)
-    return list(islice(iterate(analyser, shape, first, method, **options), steps))
+    return list(iterate(analyser, shape, first, method, steps, **options))
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -143,8 +142,10 @@ def train_dmv(
         scale = start_weight * record.counts["words"] / record.counts["start_words"]
         prior = Events(*(scale * table for table in counts))
     parameters, gaps = estimate(counts, shape), []
-    steps = iterate(analyser, shape, parameters, method, alpha=alpha, sigma=sigma, prior=prior)
-    for done, step in enumerate(islice(steps, iterations)):
+    steps = iterate(
+        analyser, shape, parameters, method, iterations, alpha=alpha, sigma=sigma, prior=prior
+    )
+    for done, step in enumerate(steps):
         progress("training", done, iterations)
         parameters = step.parameters
         record.trace.append(step.objective)
