@@ -189,6 +189,11 @@ def test_em_learns_whether_a_rewrite_applies_unless_it_is_fixed(files, write):
         assert learned == pytest.approx([after], abs=1e-9 if before == after else 0.06)
 
 
+def test_the_uses_of_each_rule_in_the_text_are_counted(files):
+    counts = english_model(files, text=[["mice", "hide", "pas"]] * 20).counts
+    assert counts["applied_no"] in (19, 20) and counts["applied_swap"] == 0
+
+
 def test_estimates_are_made_at_three_levels(write):
     source = write(
         "s", "(NP (DT a) (NN x)) (NP (DT a) (NN y)) (NP (DT a) (NNS z)) (NP (DT a) (NNP w))"

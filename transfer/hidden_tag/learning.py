@@ -7,6 +7,7 @@ divergence of each estimate from its first value; it never falls.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -29,7 +30,7 @@ class Step:
     lexical: Lexical
     objective: float  # before it
     unparsed: int  # sentences with no derivation
-    syntactic_counts: Floats
+    rule_uses: dict[str, float]  # expected in the text
 
 
 class _Counts:
@@ -91,7 +92,11 @@ def iterate(
         lexical = replace(
             lexical, probabilities=translations, novelty=novelty[::2].copy(), text_table=table
         )
-        yield Step(pairing, lexical, objective, int((totals == -np.inf).sum()), counts.syntactic)
+        rule_uses: dict[str, float] = defaultdict(float)
+        for cell, count in zip(pairing.cells, counts.syntactic.tolist(), strict=True):
+            for name in cell.rules:
+                rule_uses[name] += count
+        yield Step(pairing, lexical, objective, int((totals == -np.inf).sum()), rule_uses)
 
 
 def _estimated(pairing: Pairing, lexical: Lexical) -> tuple[Floats, Floats, Floats]:

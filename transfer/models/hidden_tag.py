@@ -60,6 +60,7 @@ class HiddenTagModel(Model):
             self._parts = replace(parts, pairing=step.pairing, lexical=step.lexical)
             self.trace.append(step.objective)
             self.counts["sentences_without_derivation"] = step.unparsed
+            self.counts |= {f"applied_{name}": round(uses) for name, uses in step.rule_uses.items()}
 
     def _parse(self, sentences: Sequence[DependencyTree], request: Request) -> list[Tree]:
         text, projection = [sentence.words() for sentence in sentences], self._projection
