@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# As the command does: collecting a heap of treebanks again and again takes longer than the tests.
+gc.set_threshold(200_000, 50, 100)
 
 
 @pytest.fixture

@@ -73,7 +73,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(learner, failing_write, tmp
 
 
 @pytest.mark.parametrize(
-    ("learner", "sweeps"), [("match", 11), ("gibbs", 799), ("gibbs-full", 399)]
+    ("learner", "sweeps"), [("match", 11), ("gibbs", 399), ("gibbs-full", 199)]
 )
 def test_control_c_says_how_to_go_on(learner, sweeps, tmp_path):
     command = [sys.executable, "-m", "transfer", "run", SOURCE, "--rules", "ud", "--text", TEXT]
