@@ -166,6 +166,7 @@ def test_a_transferred_treebank_is_a_better_start(tmp_path):
         for start in (None, tmp_path / "run")
     )
     assert started > max(90, plain + 10)
+    assert tbt("train", "hidden-tag", tmp_path / "run", "--out", tmp_path / "model").exit_code == 0
 
 
 @pytest.mark.parametrize(
@@ -196,6 +197,8 @@ def test_training_spares_its_input_and_needs_somewhere_to_write(write, tmp_path)
     ]:
         with pytest.raises(fst.InputError, match=message):
             transfer.train_dmv(text, out=out)
+    with pytest.raises(fst.InputError, match="written over"):
+        transfer.train_bilingual(text, text, out=tmp_path / "m", write_alignments=tmp_path / "m")
     assert text.read_text() == "DET NOUN\n"
 
 

@@ -133,10 +133,13 @@ def check_out(out: StrPath | None, *inputs: object) -> None:
         return
     if Path(out).is_dir() or not os.access(Path(out).parent, os.W_OK):
         raise InputError("this must name a file, in a folder that can be written", out)
-    listed = [item for given in inputs for item in (given if isinstance(given, list) else [given])]
+    listed = [item for own in inputs for item in (own if isinstance(own, list | tuple) else [own])]
     paths = (Path(item) for item in listed if isinstance(item, str | os.PathLike))
     if Path(out).resolve() in map(Path.resolve, paths):
-        raise InputError("this input would be written over; choose another name to write to", out)
+        raise InputError(
+            "this file is also an input or another output, and would be written over; choose another name",
+            out,
+        )
 
 
 def in_pieces(lengths: Sequence[int], longest: int, warnings: list[str]) -> list[list[slice]]:

@@ -44,8 +44,8 @@ def train_bilingual(
     """
     check_settings(max_length, iterations, constituent_count, distituent_count, seed)
     require_at_least(proposals=(proposals, 1), coupling_count=(coupling_count, 0.001))
-    for written in (out, write_alignments):
-        check_out(written, first, second, alignments)
+    check_out(out, first, second, alignments, write_alignments)
+    check_out(write_alignments, first, second, alignments)
     progress = progress or no_progress
     record = Record(
         {

@@ -27,6 +27,7 @@ from transfer.lexicons.lexicon import DEFAULT_CANDIDATES, Lexicon, LexiconSource
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
 from transfer.models.tagged import completed
 from transfer.rules.parser import load_rules, parse_rules
+from transfer.runs import folder
 
 
 class HiddenTagModel(Model):
@@ -158,6 +159,9 @@ def train_hidden_tag(
         parse_rules("", disable=disable) if rules is None else load_rules(rules, disable, encoding)
     )
     words, tables = Lexicon(lexicon, candidates, encoding), HeadTables(heads, encoding)
+    source = folder.treebank_of(
+        source[0] if isinstance(source, list) and len(source) == 1 else source
+    )
     trees = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
     sentences = None if text is None else read_unparsed(text, encoding, record.warnings)
     record.warnings += [*words.notes, *(f"skipped {error}" for error in skipped)]
