@@ -101,3 +101,9 @@ def test_a_circle_of_includes_is_refused(write):
     write("b", "\ninclude a")
     with pytest.raises(InputError, match=r"b:2: a includes this file"):
         load_rules(write("a", "include b"))
+
+
+@pytest.mark.parametrize("regex", ["[[:alpha:]]+", "[a-z&&b]"])
+def test_a_regular_expression_that_python_would_misread_is_refused(regex):
+    with pytest.raises(InputError, match="mend the regular expression: Possible"):
+        parse_rules(f'rewrite r: NN[word~"{regex}"] => ()')

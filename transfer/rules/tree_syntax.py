@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from typing import Any
 
 from fst.automaton import canonical
@@ -117,8 +118,10 @@ class TreeReader:
         regex = None
         if sign.endswith("~"):
             try:
-                regex = re.compile(canonical("|".join(map(unquoted, values))))
-            except (re.error, RecursionError, OverflowError) as error:
+                # Python only warns of `[[:alpha:]]` and the like, and then reads it as something else.
+                with warnings.catch_warnings(action="error"):
+                    regex = re.compile(canonical("|".join(map(unquoted, values))))
+            except (re.error, RecursionError, OverflowError, Warning) as error:
                 raise self._source.error(f"mend the regular expression: {error}", at) from None
         listed = tuple(canonical(label) for value in values for label in self.labels(value))
         return Condition(key, listed, regex, negated=sign.startswith("!"))
