@@ -29,6 +29,11 @@ class Token:
     silent: bool = False
     feats: str = "_"
 
+    @property
+    def any_tag(self) -> str:
+        """The tag, or the XPOS where a file has only that."""
+        return self.xpos if self.tag == "_" else self.tag
+
     def symbol(self, on: str) -> str:
         symbol: str = getattr(self, on)
         return symbol

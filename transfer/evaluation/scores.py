@@ -69,9 +69,7 @@ def attachment_baselines(gold: Sequence[DependencyTree]) -> dict[str, Any]:
 
 
 def counted_words(tree: Tree) -> list[bool]:
-    return [
-        not is_punctuation(t.xpos if t.tag == "_" else t.tag) for t in tree.tokens() if not t.silent
-    ]
+    return [not is_punctuation(t.any_tag) for t in tree.tokens() if not t.silent]
 
 
 def bracket_scores(guesses: Sequence[Tree], gold: Sequence[Tree]) -> dict[str, Any]:

@@ -67,7 +67,7 @@ class Stripped:
             for _ in range(opening[place]):
                 stack.append(Node(_BRACKET_LABEL, _BRACKET_LABEL))
                 stack[-2].children.append(stack[-1])
-            tag = token.xpos if token.tag == "_" else token.tag
+            tag = token.any_tag
             stack[-1].children.append(
                 Node(tag, tag, token=Token(0, token.word, token.word, tag, tag))
             )
@@ -99,7 +99,7 @@ def strip(sentences: Sequence[DependencyTree], on: str) -> list[Stripped]:
     stripped = []
     for sentence in sentences:
         tokens = sentence.tokens()
-        tags = [token.xpos if token.tag == "_" else token.tag for token in tokens]
+        tags = [token.any_tag for token in tokens]
         symbols = sentence.words(on)
         if on in ("tag", "xpos") and set(symbols) == {"_"}:
             symbols = tags
