@@ -15,13 +15,15 @@ from fst.files import InputError, StrPath, read_bytes, write_file
 Arrays = dict[str, NDArray[Any]]
 
 
-def write_archive(
-    path: StrPath, header: Mapping[str, Any], arrays: Arrays, *, compress: bool = False
-) -> None:
+def write_archive(path: StrPath, header: Mapping[str, Any], arrays: Arrays) -> None:
+    write_file(path, format_archive(header, arrays))
+
+
+def format_archive(header: Mapping[str, Any], arrays: Arrays, *, compress: bool = False) -> bytes:
     buffer = io.BytesIO()
     members: Any = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays}
     (np.savez_compressed if compress else np.savez)(buffer, **members)
-    write_file(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def read_archive(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,22 @@ def owners_of(offsets: Ints) -> Ints:
 
 def sum_by(groups: Ints, values: NDArray[Any], size: int) -> Floats:
     return np.bincount(groups, values, size).astype(np.float64, copy=False)
+
+
+def sum_rows_by(groups: Ints, rows: Floats, size: int) -> Floats:
+    return np.stack([sum_by(groups, column, size) for column in rows.T], axis=1)
+
+
+def shares_of(values: NDArray[Any]) -> Floats:
+    """Each row divided by its sum. A row of zeros stays so."""
+    totals = values.sum(axis=-1, keepdims=True)
+    return np.asarray(values / np.where(totals > 0, totals, 1), np.float64)
+
+
+def numbered(items: Iterable[Hashable]) -> Ints:
+    """A number for each item, the same for equal ones, in the order in which they first come."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(item, len(numbers)) for item in items], np.int64)
 
 
 def log_of(values: NDArray[Any]) -> Floats:

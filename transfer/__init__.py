@@ -1,17 +1,21 @@
 """Treebank transfer between two languages.
 
+`bootstrap` parses raw text from a word list and another language's treebank, and returns a
+`BootstrapResult`; `tag` is its first step.
+
 `run` learns a transfer model and writes a treebank, `apply` uses a learned model on other trees;
 both return a `RunResult`. `evaluate` scores a treebank against gold trees, and `sweep` runs a
 grid of settings. `forest` gives one tree's target trees as a grammar.
 
-`train_dmv`, `train_ccm`, `train_bilingual` and `train_hidden_tag` each make a parser, a `Model`;
-`load_model` reads one back.
+`train_parser`, `train_dmv`, `train_ccm`, `train_bilingual` and `train_hidden_tag` each make a
+parser, a `Model`; `load_model` reads one back.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from transfer.bootstrapping.bootstrapper import BootstrapResult, bootstrap
     from transfer.evaluation.evaluator import evaluate
     from transfer.experiments.sweeping import SweepResult, sweep
     from transfer.forests.single import forest
@@ -20,28 +24,38 @@ if TYPE_CHECKING:
     from transfer.models.ccm import train_ccm
     from transfer.models.dmv import train_dmv
     from transfer.models.hidden_tag import train_hidden_tag
+    from transfer.models.parser import train_parser
     from transfer.runs.applying import apply
     from transfer.runs.job import RunResult
     from transfer.runs.runner import run
+    from transfer.tagging.text import tag
 
 __all__ = [
+    "BootstrapResult",
     "Model",
     "RunResult",
     "SweepResult",
     "apply",
+    "bootstrap",
     "evaluate",
     "forest",
     "load_model",
     "run",
     "sweep",
+    "tag",
     "train_bilingual",
     "train_ccm",
     "train_dmv",
     "train_hidden_tag",
+    "train_parser",
 ]
 
 # Loaded on first use, so that `tbt --help` does not wait for numba.
 _HOMES = {
+    "BootstrapResult": "bootstrapping.bootstrapper",
+    "bootstrap": "bootstrapping.bootstrapper",
+    "tag": "tagging.text",
+    "train_parser": "models.parser",
     "RunResult": "runs.job",
     "SweepResult": "experiments.sweeping",
     "sweep": "experiments.sweeping",

@@ -29,11 +29,22 @@ class Row(NamedTuple):
     deps: str = "_"
     misc: str = "_"
 
+    @property
+    def any_tag(self) -> str:
+        """The UPOS, or the XPOS where a file has only that."""
+        return self.xpos if self.upos == "_" else self.upos
+
     def misc_items(self) -> list[str]:
         return [] if self.misc == "_" else self.misc.split("|")
 
     def with_misc(self, items: Sequence[str]) -> Row:
         return self._replace(misc="|".join(items) or "_")
+
+    def noting(self, **values: str | None) -> Row:
+        """With these attributes set in MISC; None takes one out."""
+        others = [item for item in self.misc_items() if item.partition("=")[0] not in values]
+        added = [f"{name}={value}" for name, value in values.items() if value is not None]
+        return self.with_misc([*others, *added])
 
 
 @dataclass(eq=False)
@@ -105,10 +116,14 @@ class DependencyTree(Tree):
 
     @classmethod
     def format_all(cls, trees: Sequence[Self]) -> str:
+        return "".join(f"{tree}\n" for tree in cls.with_ids(trees))
+
+    @classmethod
+    def with_ids(cls, trees: Sequence[Self]) -> list[Self]:
         """A missing sentence id is made from the position, and a repeated one gets a number."""
         given = [tree.sent_id() for tree in trees]
         reserved, used = set(given), set()
-        texts = []
+        named = []
         for position, (tree, own) in enumerate(zip(trees, given, strict=True), 1):
             name = base = own or str(position)
             copy = 1
@@ -116,8 +131,8 @@ class DependencyTree(Tree):
                 copy += 1
                 name = f"{base}-{copy}"
             used.add(name)
-            texts.append(f"{tree if name == own else tree._named(name)}\n")
-        return "".join(texts)
+            named.append(tree if name == own else tree._named(name))
+        return named
 
     def sent_id(self) -> str | None:
         return next((match[1] for match in map(SENT_ID.fullmatch, self.comments) if match), None)

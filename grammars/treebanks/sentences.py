@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fst.automaton import require_words
+from fst.automaton import canonical, require_words
 from fst.files import InputError, Paths, StrPath, expand_paths, read_text, split_tokens
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from grammars.treebanks.dependencies import DependencyTree, Row
 from grammars.treebanks.files import BEFORE_BRACKETS
+from grammars.treebanks.segmentation import segment
 from grammars.treebanks.tree import Tree, check_layer, check_length
 
 _CONLLU = re.compile(
@@ -89,14 +91,22 @@ def check_words(sentences: Sequence[Sequence[str]], on: str, path: StrPath | Non
 
 
 def read_unparsed(
-    given: Sentences, encoding: str | None, notes: list[str], *, keep_empty: bool = False
+    given: Sentences,
+    encoding: str | None,
+    notes: list[str],
+    *,
+    keep_empty: bool = False,
+    tokenize: Sequence[str] | None = None,
 ) -> list[DependencyTree]:
-    """Sentences of any origin as CoNLL-U with no heads. `keep_empty` lets blank lines count."""
+    """Sentences of any origin as CoNLL-U in NFC, with no heads. `keep_empty` lets blank lines count.
+
+    With `tokenize`, files hold running text, in which the words listed there are kept whole.
+    """
     items: Sequence[Any] = [given] if isinstance(given, str | os.PathLike) else list(given)
     sentences: list[DependencyTree] = []
     if items and isinstance(items[0], str | os.PathLike):
         for path in (files := expand_paths(items)):
-            found = _read(path, encoding, notes)
+            found = _read(path, encoding, notes, tokenize)
             sentences += (
                 found.unparsed(keep_empty)
                 if isinstance(found, _PlainText)
@@ -104,6 +114,10 @@ def read_unparsed(
             )
         if not any(sentence.rows for sentence in sentences):
             raise InputError("there are no words in it", files[0])
+    elif tokenize is not None and items:
+        raise InputError(
+            "`tokenize` is for files of running text, not for trees or lists of tokens"
+        )
     else:
         for number, item in enumerate(items, 1):
             if isinstance(item, Tree):
@@ -113,7 +127,14 @@ def read_unparsed(
                 for token in (t for t in tokens if not t.strip(" ") or re.search("[\t\n\r]", t)):
                     raise InputError(f"sentence {number} has {token!r}, which cannot be a token")
                 sentences.append(_from_columns(tokens, tokens, None, number))
-    return [sentence for sentence in sentences if sentence.rows or keep_empty]
+    return [_composed(sentence) for sentence in sentences if sentence.rows or keep_empty]
+
+
+def _composed(sentence: DependencyTree) -> DependencyTree:
+    if unicodedata.is_normalized("NFC", str(sentence)):
+        return sentence
+    rows = [Row(*map(canonical, row)) for row in sentence.rows]
+    return replace(sentence, comments=list(map(canonical, sentence.comments)), rows=rows)
 
 
 def _without_structure(tree: Tree) -> DependencyTree:
@@ -132,10 +153,16 @@ def _from_columns(
     )
 
 
-def _read(path: Path, encoding: str | None, notes: list[str]) -> Sequence[Tree] | _PlainText:
+def _read(
+    path: Path, encoding: str | None, notes: list[str], tokenize: Sequence[str] | None = None
+) -> Sequence[Tree] | _PlainText:
     text = read_text(path, encoding)
     if _CONLLU.match(text):
+        if tokenize is not None:
+            notes.append(f"{path}: it is CoNLL-U, so --tokenize left its words as they are")
         return parse_conllu(text, str(path))
+    if tokenize is not None:
+        return segment(text, str(path), tokenize, notes)
     if (start := BEFORE_BRACKETS.match(text)) and _BRACKETS.match(text, start.end()):
         return parse_brackets(text, str(path))
     return _parse_plain(text, str(path), notes)
@@ -156,7 +183,8 @@ def _parse_plain(text: str, path: str, notes: list[str]) -> _PlainText:
     unsplit = list(filter(_UNSPLIT.fullmatch, sample))
     if len(unsplit) > 0.03 * len(sample):
         notes.append(
-            f"{path}: it looks untokenised, as in {unsplit[0]!r}; split it as the treebank is split"
+            f"{path}: it looks untokenised, as in {unsplit[0]!r}; split it as the treebank is split, "
+            "or use --tokenize where the command has it"
         )
     if joined := next(filter(_ODD_SPACE.search, types), None):
         notes.append(

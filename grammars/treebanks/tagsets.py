@@ -1,5 +1,10 @@
 """Penn Treebank tags as universal ones, so that trees in one can meet text in the other."""
 
+UPOS = (
+    *("ADJ", "ADP", "ADV", "AUX", "CCONJ", "DET", "INTJ", "NOUN", "NUM"),
+    *("PART", "PRON", "PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"),
+)
+
 _PENN_TAGS = {
     "ADJ": "JJ JJR JJS AFX",
     "ADP": "IN RP",

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from transfer.cli import (
+    bootstrap_command,
     eval_command,
     explain_command,
     intersect_command,
@@ -27,6 +28,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run_command.demo)
+app.command(no_args_is_help=True)(bootstrap_command.bootstrap)
+app.command(no_args_is_help=True)(bootstrap_command.tag)
 app.command(no_args_is_help=True)(run_command.run)
 app.command(no_args_is_help=True)(run_command.apply)
 app.command("eval", no_args_is_help=True)(eval_command.evaluate)

@@ -15,6 +15,7 @@ from transfer.cli.terminal import (
     progress_bar,
     reporting_errors,
     warn,
+    with_interval,
 )
 
 _ORDERS_SHOWN = 20
@@ -44,8 +45,9 @@ def evaluate(
         Option(metavar="N", help="Use only gold trees of up to N words besides punctuation."),
     ] = None,
     parser: Annotated[
-        bool | None, Option("--parser/--no-parser", help="Train UDPipe.  [default: if installed]")
+        bool | None, Option("--parser/--no-parser", help="Train a parser on it, and score that.")
     ] = None,
+    judge: options.Judge = None,
     words: Annotated[
         bool, Option("--words", help="The parser reads words, in place of gold tags.")
     ] = False,
@@ -65,6 +67,7 @@ def evaluate(
             order=order,
             max_length=max_length,
             parser=parser,
+            judge=judge,
             words=words,
             encoding=encoding,
             skip_bad=skip_bad,
@@ -80,10 +83,6 @@ def evaluate(
 
 def _figure(value: float | None, digits: int = 2) -> str:
     return "-" if value is None else f"{value:.{digits}f}"
-
-
-def _with_interval(figure: dict[str, Any]) -> str:
-    return "{:.1f} ({:.1f} to {:.1f})".format(figure["score"], *figure["interval"])
 
 
 def _print_comparison(result: dict[str, Any]) -> None:
@@ -114,7 +113,7 @@ def _print_result(result: dict[str, Any]) -> None:
             "without punctuation, with 95% intervals:"
         )
         rows = [
-            [f"{kind}{name}".replace("_", " "), _with_interval(figure)]
+            [f"{kind}{name}".replace("_", " "), with_interval(figure)]
             for kind, key in (
                 ("", "scores"),
                 ("unlabelled ", "unlabelled"),
@@ -122,8 +121,11 @@ def _print_result(result: dict[str, Any]) -> None:
             )
             for name, figure in (same[key] or {}).items()
         ]
-        print_table(["score", "percent"], rows)
+        print_table(
+            ["score", "percent"], [*rows, ["tags, punctuation too", with_interval(same["tags"])]]
+        )
     if parsers := result["parser"]:
-        print("\nUDPipe on the gold sentences, without punctuation, with 95% intervals:")
-        scored = ([name, *map(_with_interval, found.values())] for name, found in parsers.items())
+        name = "UDPipe" if result["judge"] == "udpipe" else "Our own parser"
+        print(f"\n{name} on the gold sentences, without punctuation, with 95% intervals:")
+        scored = ([name, *map(with_interval, found.values())] for name, found in parsers.items())
         print_table(["trained on", "UAS", "LAS"], scored)

@@ -57,3 +57,10 @@ Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The code page of files that are not UTF-8.")
 ]
 SkipBad = Annotated[bool, Option("--skip-bad", help="Leave malformed trees out, and list them.")]
+Tokenize = Annotated[
+    bool, Option("--tokenize", help="The text is running text: find its sentences and words.")
+]
+Judge = Annotated[
+    str | None,
+    Option(metavar="udpipe|own", help="The parser to score with.  [default: udpipe if installed]"),
+]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +9,13 @@ from typer import Argument, Option
 
 import transfer
 from transfer.cli import options
-from transfer.cli.terminal import progress_bar, reporting_errors, warn
+from transfer.cli.terminal import print_trees, progress_bar, reporting_errors, warn
 
 
 def parse(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A file from `tbt train`.")],
+    model: Annotated[
+        Path, Argument(metavar="MODEL", help="A file from `tbt train` or `tbt bootstrap`.")
+    ],
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help=options.TEXT_HELP)],
     language: Annotated[
         int | None,
@@ -26,8 +27,9 @@ def parse(
         bool, Option("--hidden", help="For hidden-tag: write the standard language's trees.")
     ] = False,
     posteriors: Annotated[
-        bool, Option("--posteriors", help="For dmv: add each head's probability to MISC.")
+        bool, Option("--posteriors", help="For parser and dmv: add probabilities to MISC.")
     ] = False,
+    tokenize: options.Tokenize = False,
     encoding: options.Encoding = None,
     jobs: options.Jobs = None,
 ) -> None:
@@ -39,11 +41,11 @@ def parse(
             language=language,
             hidden=hidden,
             posteriors=posteriors,
+            tokenize=tokenize,
             encoding=encoding,
             warnings=warnings,
             jobs=jobs,
             progress=progress,
         )
     warn(warnings)
-    # A treebank is UTF-8 with line feeds, whatever the terminal is.
-    sys.stdout.buffer.write(trees[0].format_all(trees).encode())
+    print_trees(trees)

@@ -23,6 +23,12 @@ def run(
     out: options.Out,
     text: options.Texts = None,
     lm: options.Lm = None,
+    trees: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE", help="A few target trees, whose word order counts too. May be repeated."
+        ),
+    ] = None,
     order: options.Order = None,
     on: options.On = "word",
     lexicon: options.Lexicon = None,
@@ -70,6 +76,7 @@ def run(
             out=out,
             text=text,
             lm=lm,
+            trees=trees,
             order=order,
             on=on,
             lexicon=lexicon,

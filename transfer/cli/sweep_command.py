@@ -31,6 +31,7 @@ def sweep(
     gold: Annotated[
         Path | None, Option(metavar="FILE", help="Gold trees to score against.")
     ] = None,
+    judge: options.Judge = None,
     on: _Values = None,
     order: _Numbers = None,
     learner: _Values = None,
@@ -55,7 +56,12 @@ def sweep(
         given: dict[str, Any] = {"rules": rules, "text": text, "gold": gold, "encoding": encoding}
         given |= {
             name: v and v.split(",")
-            for name, v in {"on": on, "learner": learner, "smoothing": smoothing}.items()
+            for name, v in {
+                "judge": judge,
+                "on": on,
+                "learner": learner,
+                "smoothing": smoothing,
+            }.items()
         }
         given |= {
             name: v and _numbers(name, v) for name, v in {"order": order, "seed": seed}.items()

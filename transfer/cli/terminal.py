@@ -6,8 +6,12 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from grammars.treebanks.tree import Tree
 
 
 @contextmanager
@@ -38,6 +42,15 @@ def warn(messages: Iterable[str]) -> None:
 
 def print_json(figures: object) -> None:
     print(json.dumps(figures, indent=2, ensure_ascii=False))
+
+
+def print_trees(trees: Sequence[Tree]) -> None:
+    # A treebank is UTF-8 with line feeds, whatever the terminal is.
+    sys.stdout.buffer.write(trees[0].format_all(trees).encode())
+
+
+def with_interval(figure: dict[str, Any]) -> str:
+    return "{:.1f} ({:.1f} to {:.1f})".format(figure["score"], *figure["interval"])
 
 
 def print_table(

@@ -46,6 +46,27 @@ def _train(function: str, arguments: dict[str, Any]) -> None:
 
 
 @app.command(no_args_is_help=True)
+def parser(
+    treebanks: Annotated[
+        list[Path],
+        Argument(
+            metavar="TREEBANK|RUN...", help="CoNLL-U files or run folders; each counts equally."
+        ),
+    ],
+    out: Out,
+    on: Annotated[
+        str, Option(metavar="word|tag", help="Read words and tag them, or read the input's tags.")
+    ] = "word",
+    seed: options.Seed = 0,
+    encoding: options.Encoding = None,
+    skip_bad: options.SkipBad = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Tags and labelled dependencies, from treebanks."""
+    _train("train_parser", dict(locals()))
+
+
+@app.command(no_args_is_help=True)
 def dmv(
     sentences: Tagged,
     out: Out,

@@ -8,7 +8,7 @@ from typing import Any, Literal, cast
 
 from fst.automaton import canonical
 from fst.files import InputError, Paths, expand_paths
-from fst.settings import Progress, no_progress, require_at_least
+from fst.settings import Progress, no_progress, require_at_least, require_one_of
 from grammars.kernels import map_threads
 from grammars.treebanks.brackets import escape
 from grammars.treebanks.dependencies import DependencyTree
@@ -33,6 +33,7 @@ def evaluate(
     order: int = 3,
     max_length: int | None = None,
     parser: bool | None = None,
+    judge: str | None = None,
     words: bool = False,
     encoding: str | None = None,
     skip_bad: bool = False,
@@ -42,9 +43,12 @@ def evaluate(
     """Score a treebank against gold trees. The result is what `tbt eval --json` prints.
 
     If the treebank is in a run folder, `source`, `text` and `on` default to that run's;
-    `source=False` leaves the source out. With
-    `parser` left as None, UDPipe is trained if it is installed and the sentences are not gold's own.
+    `source=False` leaves the source out. With `parser` left as None, a parser is trained unless the
+    sentences are gold's own. The `judge` is that parser: "own", or by default "udpipe" if installed.
     """
+    require_one_of(judge=(judge, parsing.JUDGES))
+    if judge == "udpipe" and not parsing.has_udpipe():
+        raise InputError(parsing.INSTALL_HINT)
     require_at_least(order=(order, 1), max_length=(max_length, 1), jobs=(jobs, 1))
     treebank = folder.treebank_of(treebank)
     first = expand_paths(treebank)[0]
@@ -63,7 +67,7 @@ def evaluate(
     same = _score_same_words(treebanks["treebank"], gold_trees, max_length)
     warnings = [f"skipped {error}" for error in skipped]
     if same and not (parser or words) and type(treebanks["treebank"][0]) is not type(gold_trees[0]):
-        nothing = dict.fromkeys(["word_order", "divergence", "parser"])
+        nothing = dict.fromkeys(["word_order", "divergence", "parser", "judge"])
         return nothing | {"same_words": same, "warnings": warnings}
     for trees in treebanks.values():
         if type(trees[0]) is not type(gold_trees[0]):
@@ -88,23 +92,20 @@ def evaluate(
         },
         "same_words": same,
         "parser": None,
+        "judge": None,
         "warnings": warnings,
     }
     has_heads = isinstance(gold_trees[0], DependencyTree)
-    if parser or words:
-        if not has_heads:
-            raise InputError("UDPipe parses dependency trees only", first)
-        if not parsing.has_udpipe():
-            raise InputError(parsing.INSTALL_HINT)
-    elif parser is None and has_heads and not is_parse:
-        parser = parsing.has_udpipe()
-        warnings += [] if parser else [parsing.INSTALL_HINT]
-    if parser or (words and parser is None):
-        (progress or no_progress)("training UDPipe", 0, 1)
+    if (parser or words) and not has_heads:
+        raise InputError("the parsers take dependency trees only", first)
+    if parser or (parser is None and has_heads and (words or judge or not is_parse)):
+        result["judge"] = judge = judge or parsing.default_judge()
+        (progress or no_progress)("training a parser", 0, 1)
         result["parser"] = _score_parsers(
             cast(dict[str, _DependencyTrees], treebanks),
             cast(_DependencyTrees, gold_trees),
             words,
+            judge,
             jobs,
         )
     return result
@@ -145,16 +146,21 @@ def _score_same_words(
         "sentences": len(pairs),
         "skipped": len(within) - len(pairs),
         "scores": found,
+        "tags": scores.tag_accuracy(guesses, answers),
         "unlabelled": unlabelled,
         "baselines": baselines,
     }
 
 
 def _score_parsers(
-    treebanks: Mapping[str, _DependencyTrees], gold: _DependencyTrees, words: bool, jobs: int | None
+    treebanks: Mapping[str, _DependencyTrees],
+    gold: _DependencyTrees,
+    words: bool,
+    judge: str,
+    jobs: int | None,
 ) -> dict[str, Any]:
     def count(training: _DependencyTrees) -> Any:
-        return scores.count_attachments(parsing.train_and_parse(training, gold, words), gold)
+        return scores.count_attachments(parsing.train_and_parse(training, gold, words, judge), gold)
 
     counts = dict(zip(treebanks, map_threads(count, list(treebanks.values()), jobs), strict=True))
     if "source" in counts:

@@ -1,7 +1,4 @@
-"""Training UDPipe on a treebank and parsing with it.
-
-Each training is a process of its own: UDPipe holds the GIL and writes to standard error.
-"""
+"""Training a parser on a treebank and parsing with it: UDPipe, or our own."""
 
 from __future__ import annotations
 
@@ -15,18 +12,34 @@ from pathlib import Path
 from fst.files import InputError
 from grammars.treebanks.dependencies import DependencyTree
 from transfer.evaluation.scores import Arc, arcs_of
+from transfer.models.parser import train_parser
 
-INSTALL_HINT = "parser scores need UDPipe: `pip install ufal.udpipe`, or install the extra `eval`"
+JUDGES = ("udpipe", "own")
+INSTALL_HINT = "--judge udpipe needs `pip install ufal.udpipe`, or the extra `eval`"
 
 
 def has_udpipe() -> bool:
     return find_spec("ufal") is not None and find_spec("ufal.udpipe") is not None
 
 
+def default_judge() -> str:
+    return "udpipe" if has_udpipe() else "own"
+
+
 def train_and_parse(
-    training: Sequence[DependencyTree], test: Sequence[DependencyTree], words: bool
+    training: Sequence[DependencyTree], test: Sequence[DependencyTree], words: bool, judge: str
 ) -> list[list[Arc]]:
     """With `words`, the parser reads words and predicts its own tags; else it reads gold tags."""
+    if judge == "udpipe":
+        return _by_udpipe(training, test, words)
+    parses = train_parser(training, on="word" if words else "tag").parse(test, jobs=1)
+    return [arcs_of(tree) for tree in parses if isinstance(tree, DependencyTree)]
+
+
+def _by_udpipe(
+    training: Sequence[DependencyTree], test: Sequence[DependencyTree], words: bool
+) -> list[list[Arc]]:
+    """In a process of its own, because UDPipe holds the GIL and writes to standard error."""
 
     def leaves(tree: DependencyTree) -> list[tuple[str, str]]:
         return [(row.form.lower() if words else "_", row.upos) for row in tree.word_rows]

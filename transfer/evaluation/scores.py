@@ -51,6 +51,15 @@ def attachment_scores(counts: Floats) -> dict[str, Any]:
     return {"uas": percentage(counts[0], counts[2]), "las": percentage(counts[1], counts[2])}
 
 
+def tag_accuracy(guesses: Sequence[Tree], gold: Sequence[Tree]) -> dict[str, Any]:
+    """Over all words, punctuation too."""
+    hits = [
+        np.equal(guess.words("tag"), tree.words("tag"))
+        for guess, tree in zip(guesses, gold, strict=True)
+    ]
+    return percentage(np.array(list(map(np.sum, hits))), np.array(list(map(len, hits))))
+
+
 def attachment_baselines(gold: Sequence[DependencyTree]) -> dict[str, Any]:
     """UAS if each word's head were the word on its left, or on its right; without punctuation."""
     counts = np.zeros((3, len(gold)))

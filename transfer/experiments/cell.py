@@ -20,7 +20,9 @@ FIGURES = "figures.json"
 
 def _compute(settings: dict[str, Any], out: Path, jobs: int) -> dict[str, Any]:
     gold, heldout = settings.pop("gold", None), settings.pop("heldout", None)
-    scoring = {name: settings.pop(name) for name in ("parser", "words") if name in settings}
+    scoring = {
+        name: settings.pop(name) for name in ("parser", "judge", "words") if name in settings
+    }
     reading: dict[str, Any] = {
         name: settings[name] for name in ("encoding", "skip_bad") if name in settings
     }

@@ -19,17 +19,17 @@ from transfer.rules.parser import pack_names
 FORMAT = 1
 MOST_CELLS = 100_000
 NO_TRANSFER = "none"
-FILES = ("source", "rules", "text", "lm", "symbols", "lexicon", "gold", "heldout")
+FILES = ("source", "rules", "text", "lm", "symbols", "lexicon", "trees", "gold", "heldout")
 _KINDS: dict[str, type] = {
     **dict.fromkeys(
-        [*FILES, "on", "learner", "smoothing", "label_zero", "disable", "encoding"], str
+        [*FILES, "on", "learner", "smoothing", "label_zero", "disable", "encoding", "judge"], str
     ),
     **dict.fromkeys(["order", "candidates", "sweeps", "samples", "chains", "budget", "seed"], int),
     **dict.fromkeys(["pseudocount", "temperature"], float),
     **dict.fromkeys(["parser", "words", "skip_bad"], bool),
 }
 # A list is an axis of the grid, so several of these at once are a list in a list.
-_MAY_BE_SEVERAL = ("lexicon", "disable", "source", "text")
+_MAY_BE_SEVERAL = ("lexicon", "disable", "source", "text", "trees")
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,21 @@ from typing import Any
 import fst
 from fst.files import expand_paths, read_bytes
 from fst.storage import format_fst
+from transfer.evaluation.parsing import has_udpipe
 from transfer.experiments.grid import FILES, NO_TRANSFER, Grid
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
 
-_BASELINE_SETTINGS = ("source", "gold", "learner", "parser", "words", "encoding", "skip_bad")
+_BASELINE_SETTINGS = (
+    "source",
+    "gold",
+    "learner",
+    "parser",
+    "judge",
+    "words",
+    "encoding",
+    "skip_bad",
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,9 @@ class Packer:
         }
         if settings.get("learner") == NO_TRANSFER:
             settings = {key: value for key, value in settings.items() if key in _BASELINE_SETTINGS}
+        if "gold" in settings and settings.get("parser", True) and not has_udpipe():
+            # So that its key tells these scores from UDPipe's.
+            settings.setdefault("judge", "own")
         reading = {key: settings.pop(key, None) for key in ("symbols", "label_zero")}
         reading["encoding"] = settings.get("encoding")
         parcel = Parcel(settings, {}, {})

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, log_of
+from fst.arrays import Bools, Floats, Ints, log_of, numbered
 from transfer.rules.mistakes import Place
 from transfer.rules.statements import FreeRule, OrderRule, Prior, Rewrite, Rule
 
@@ -68,8 +69,8 @@ class Parameters:
         self.names = [(choice.rule.name, source, target) for _, choice, source, target in cells]
         self.choice_of: Ints = np.array([number for number, *_ in cells], np.int64)
         # The cells of a group are the outcomes of one distribution, in one direction or the other.
-        self.source_group = _numbered([(number, source) for number, _, source, _ in cells])
-        self.target_group = _numbered(
+        self.source_group = numbered([(number, source) for number, _, source, _ in cells])
+        self.target_group = numbered(
             [_target_key(number, c, target) for number, c, _, target in cells]
         )
         self.is_kept: Bools = np.array(
@@ -99,12 +100,7 @@ class Parameters:
         return np.where(self.is_fixed, log_of(self._fixed), log_weights)
 
 
-def _numbered(keys: list[object]) -> Ints:
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
-
-
-def _target_key(number: int, choice: Choice, target: Order) -> object:
+def _target_key(number: int, choice: Choice, target: Order) -> Hashable:
     """A target word's sources lie in many entries. A rewrite is one coin, tossed at each match."""
     if choice.rule is LEXICON:
         return target

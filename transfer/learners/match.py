@@ -29,6 +29,7 @@ _STRENGTH = 0.5
 _STEP = 0.6
 _MOMENTUM = 0.75
 _DAMPING = 0.3
+_TREE_WEIGHT = 10.0  # a case in a target tree, against one in text
 _TARGET_TOKENS = 400_000
 _SAMPLE_TOKENS = 200_000
 _MOST_DRAWS = 100
@@ -73,9 +74,14 @@ class Match(Learner):
         order: int,
         temperature: float,
         start: Floats | None = None,
+        observed: Floats | None = None,
     ) -> None:
-        """`target` is the model's `target_sample`. `start` has log weights, by default the prior's."""
+        """`target` is the model's `target_sample`. `start` has log weights, by default the prior's.
+
+        `observed` has the `observed_orders` of some target trees.
+        """
         super().__init__(engine)
+        self._observed = observed
         self._lm, self._order, self._temperature = lm, order, temperature
         forests = self.forests
         self._read_target(*target)
@@ -140,6 +146,9 @@ class Match(Learner):
         if not len(factors):
             return
         gradient = (rewarded - alone) / _STRENGTH
+        if self._observed is not None:
+            wanted, expected = self._by_trees(self._observed * _TREE_WEIGHT, alone + 1e-9)
+            gradient, alone = gradient + wanted - expected, alone + expected
         # Counting what a cell is about to gain keeps a rare outcome from leaping too far.
         mass = np.maximum(alone, _STEP * np.abs(gradient)) + 1e-12
         shares = sparse.csr_array(
@@ -153,6 +162,13 @@ class Match(Learner):
         # N-grams show only part of what the curvature assumes, so plain steps fall short.
         velocity = _MOMENTUM * self.state["velocity"] + _STEP * step
         self.state = {"factors": factors + velocity, "velocity": velocity}
+
+    def _by_trees(self, observed: Floats, alone: Floats) -> tuple[Floats, Floats]:
+        """The observed cases, shared out among their likely sources; and as many as the model has them."""
+        parameters = self.forests.parameters
+        targets, choices = parameters.target_group, parameters.choice_of
+        wanted = observed * alone / sum_by(targets, alone, 0)[targets]
+        return wanted, alone * (sum_by(choices, wanted, 0) / sum_by(choices, alone, 0))[choices]
 
     @cached_property
     def _allowed(self) -> Automaton:

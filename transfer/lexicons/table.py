@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fst.automaton import canonical
 from fst.files import InputError, StrPath, number_or_nan
+from grammars.treebanks.tagsets import UPOS
 from transfer.rules.mistakes import did_you_mean
+from transfer.tables import NumberedRows, parse_rows
 
 _COLUMNS = ("word", "lemma", "upos", "target", "weight")
 _HEADER_HINT = "name the columns in a header: word or lemma, target, and optionally upos and weight"
-_Rows = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -25,11 +23,10 @@ class Table:
 
 
 def parse_table(text: str, path: StrPath) -> Table:
-    delimiter, header_at = _find_header(text, path)
-    rows = list(_rows(text, delimiter, path))
+    rows, header_at = parse_rows(text, path, _is_header)
     notes = []
     if header_at is None:
-        names = ["word", "target"]
+        names = _unnamed_columns(rows)
     else:
         names = [cell.lower() for cell in rows[header_at][1]]
         notes = _check_header(names, path, rows[header_at][0])
@@ -50,6 +47,7 @@ def parse_table(text: str, path: StrPath) -> Table:
                 cause = f"the {name} is missing, or has a tab or line break in it; separate columns with tabs"
                 raise InputError(cause, path, number)
         tag = "" if row["upos"] in ("_", "*") else row["upos"]
+        tag = tag.upper() if tag.upper() in UPOS else tag
         targets = entries.setdefault((canonical(row[key]), tag), {})
         target = canonical(row["target"])
         targets[target] = targets.get(target, 0.0) + _weight(row["weight"], path, number)
@@ -58,56 +56,15 @@ def parse_table(text: str, path: StrPath) -> Table:
     return Table(key, entries, tuple(notes))
 
 
-def _rows(text: str, delimiter: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
-    """Without empty rows and trailing empty cells."""
-    lines = text.split("\n")
-    if delimiter == "\t":
-        # A quotation mark is a word too, so with tabs only a wholly quoted cell is unquoted.
-        numbered = [
-            (number, list(map(_unquoted, line.split("\t")))) for number, line in enumerate(lines, 1)
-        ]
-    else:
-        reader = csv.reader(
-            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
-        )
-        try:
-            numbered = [(reader.line_num, cells) for cells in reader]
-        except csv.Error as error:
-            raise InputError(
-                f"a quoted cell is malformed: {error}", path, reader.line_num
-            ) from None
-    for number, cells in numbered:
-        cells = [cell.strip(" \u00a0") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not (cells[0].startswith("#") and len(cells) == 1) and cells != ["sep="]:
-            yield number, cells
+def _is_header(index: int, names: set[str]) -> bool:
+    is_first = index == 0 and len(names) > 1 and bool(names & {"target", "lemma"})
+    return is_first or len(names & set(_COLUMNS)) > 1
 
 
-def _unquoted(cell: str) -> str:
-    is_quoted = (
-        len(cell) > 2 and cell[0] == cell[-1] == '"' and '"' not in cell[1:-1].replace('""', "")
-    )
-    return cell[1:-1].replace('""', '"') if is_quoted else cell
-
-
-def _find_header(text: str, path: StrPath) -> tuple[str, int | None]:
-    """The delimiter, and which of the first rows names the columns."""
-    opening = "\n".join([line for line in text.split("\n") if line.strip(" \t,;")][:10])
-    widths = {}
-    for delimiter in "\t;,":
-        try:
-            rows = [cells for _, cells in _rows(opening, delimiter, path)]
-        except InputError:
-            continue
-        for index, cells in enumerate(rows):
-            names = {cell.lower() for cell in cells}
-            if len(names & set(_COLUMNS)) > 1 or (
-                index == 0 and len(cells) > 1 and names & {"target", "lemma"}
-            ):
-                return delimiter, index
-        widths[delimiter] = sum(len(cells) > 1 for cells in rows)
-    return max(widths, key=widths.__getitem__), None
+def _unnamed_columns(rows: NumberedRows) -> list[str]:
+    """A third column is taken for tags if most of its cells are universal ones."""
+    thirds = [cells[2].upper() in UPOS for _, cells in rows if len(cells) > 2]
+    return ["word", "target", *["upos"] * (2 * sum(thirds) > len(thirds))]
 
 
 def _check_header(names: list[str], path: StrPath, number: int) -> list[str]:

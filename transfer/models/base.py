@@ -10,8 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from fst.archive import Arrays, read_archive, write_archive
-from fst.files import InputError, StrPath
+from fst.archive import Arrays, format_archive, read_archive
+from fst.files import InputError, StrPath, write_file
 from fst.settings import Progress, no_progress, require_at_least
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.sentences import Sentences, read_unparsed
@@ -22,6 +22,7 @@ _CLASSES = {
     "dmv": ("dmv", "DependencyModel"),
     "ccm": ("ccm", "ConstituencyModel"),
     "bilingual": ("ccm", "BilingualModel"),
+    "parser": ("parser", "ParserModel"),
     "hidden-tag": ("hidden_tag", "HiddenTagModel"),
 }
 
@@ -57,6 +58,7 @@ class Model(ABC):
 
     kind: ClassVar[str]
     _options: ClassVar[tuple[str, ...]] = ()
+    _whole_words: Sequence[str] = ()  # what `tokenize` must not split
 
     def __init__(self, record: Record) -> None:
         self.settings, self.counts = record.settings, record.counts
@@ -72,6 +74,7 @@ class Model(ABC):
         language: int | None = None,
         hidden: bool = False,
         posteriors: bool = False,
+        tokenize: bool = False,
         encoding: str | None = None,
         warnings: list[str] | None = None,
         jobs: int | None = None,
@@ -87,15 +90,24 @@ class Model(ABC):
             raise InputError(f"a {self.kind} model has no use for --{name}; leave it out")
         notes = [] if warnings is None else warnings
         request = Request(language, hidden, posteriors, notes, jobs, progress or no_progress)
-        unparsed = read_unparsed(sentences, encoding, notes)
+        if tokenize and self.settings.get("on", "word") != "word":
+            raise InputError(
+                "this model reads tags, which running text lacks; leave out --tokenize"
+            )
+        unparsed = read_unparsed(
+            sentences, encoding, notes, tokenize=self._whole_words if tokenize else None
+        )
         return self._parse(unparsed, request) if unparsed else []
 
     def save(self, path: StrPath) -> None:
         """Write the file that `load_model` and `tbt parse` read."""
+        write_file(path, self._as_bytes())
+
+    def _as_bytes(self) -> bytes:
         content, arrays = self._stored()
         record = {name: getattr(self, name) for name in ("settings", "counts", "warnings", "trace")}
         header = {"format": FORMAT, "kind": self.kind, "record": record, "content": content}
-        write_archive(path, header, arrays, compress=True)
+        return format_archive(header, arrays, compress=True)
 
     def _saved_to(self, out: StrPath | None) -> Self:
         if out is not None:
@@ -116,6 +128,8 @@ class Model(ABC):
 def load_model(path: StrPath) -> Model:
     """Read a model that `tbt train` or `Model.save` wrote."""
     damaged = "this is not a model from `tbt train`, or it is damaged"
+    if Path(path, "parser.model").is_file():
+        raise InputError("this is a folder; give the parser.model in it", path)
     if Path(path).is_dir():
         raise InputError(f"{damaged}; for the folder of a run, use `tbt apply`", path)
     header, arrays = read_archive(path, "model", FORMAT, damaged)

@@ -40,7 +40,7 @@ class ConstituencyModel(Model):
         stripped = strip(sentences, self.settings["on"])
         counts = self._choose(stripped, request)
         inventory = counts.inventory
-        warn_of_unknown_tags(stripped, inventory.tag_set, request.warnings)
+        warn_of_unknown_tags([each.tags for each in stripped], inventory.tag_set, request.warnings)
         pieces = in_pieces([len(each.tags) for each in stripped], LONGEST_PARSED, request.warnings)
         parts = [(n, piece) for n, own in enumerate(pieces) for piece in own]
         brackets: list[list[tuple[int, int]]] = [[] for _ in stripped]

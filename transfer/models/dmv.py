@@ -54,7 +54,7 @@ class DependencyModel(Model):
 
     def _parse(self, sentences: Sequence[DependencyTree], request: Request) -> list[Tree]:
         stripped = strip(sentences, self.settings["on"])
-        warn_of_unknown_tags(stripped, self._tag_set, request.warnings)
+        warn_of_unknown_tags([each.tags for each in stripped], self._tag_set, request.warnings)
         pieces = in_pieces([len(each.tags) for each in stripped], LONGEST_PARSED, request.warnings)
         parts = [(n, piece) for n, own in enumerate(pieces) for piece in own]
         heads: list[list[int]] = [[] for _ in stripped]

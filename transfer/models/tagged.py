@@ -142,12 +142,12 @@ def select(sides: Sequence[Sequence[Stripped]], max_length: int, record: Record)
 
 
 def warn_of_unknown_tags(
-    stripped: Sequence[Stripped], tag_set: Sequence[str], warnings: list[str]
+    sentences: Sequence[Sequence[str]], tag_set: Sequence[str], warnings: list[str]
 ) -> None:
     known = set(tag_set)
-    unknown = Counter(tag for each in stripped for tag in each.tags if tag not in known)
+    unknown = Counter(tag for tags in sentences for tag in tags if tag not in known)
     if unknown:
-        words = sum(len(each.tags) for each in stripped)
+        words = sum(map(len, sentences))
         examples = ", ".join(repr(tag) for tag, _ in unknown.most_common(3))
         hint = "; is the text tagged, and with the same tag set?" * (2 * unknown.total() > words)
         warnings.append(

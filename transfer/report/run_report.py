@@ -81,7 +81,7 @@ def _examples(forests: Forests, history: History) -> list[dict[str, Any]]:
         ):
             marks = _marks(before, after)
             sides = [
-                (name, root, _direction(root))
+                (name, root, direction_of(root))
                 for name, root in (("Before", before), ("After", after))
             ]
             examples.append({"number": index + 1, "sides": sides, "marks": marks})
@@ -104,6 +104,6 @@ def _marks(before: Node, after: Node) -> dict[int, str]:
     }
 
 
-def _direction(root: Node) -> str:
+def direction_of(root: Node) -> str:
     kinds = [unicodedata.bidirectional(letter) for token in root.tokens() for letter in token.word]
     return "rtl" if kinds.count("R") + kinds.count("AL") > kinds.count("L") else "ltr"

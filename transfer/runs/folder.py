@@ -27,6 +27,7 @@ from transfer.runs.settings import Settings
 
 FORMAT = 1
 RECORD = "run.json"
+BOOTSTRAP_RECORD = "bootstrap.json"
 PARAMS = "params.tsv"
 TRACE = "trace.tsv"
 LM = "lm.fst"
@@ -62,7 +63,9 @@ def recorded_input(folder: Path, name: str) -> list[str] | None:
 
 
 def treebank_of(given: Paths) -> Paths:
-    """A run folder stands for its treebank."""
+    """The folder of a run or a bootstrap stands for its treebank."""
+    if isinstance(given, str | os.PathLike) and Path(given, BOOTSTRAP_RECORD).is_file():
+        return Path(given, "treebank.conllu")
     if isinstance(given, str | os.PathLike) and Path(given, RECORD).is_file():
         return Path(given, read_record(Path(given))["treebank"])
     return given

@@ -12,10 +12,12 @@ from fst.ngrams.trie import encode
 from fst.settings import Progress, no_progress, require_at_least, require_one_of
 from fst.storage import format_fst
 from grammars.treebanks.files import read_treebank
+from grammars.treebanks.tree import Tree
 from grammars.wcfg.blocked import DEFAULT_BUDGET
 from transfer.learners.base import Engine, Learner
 from transfer.learners.gibbs import Gibbs, GibbsFull
 from transfer.learners.match import Match
+from transfer.learners.observed import observed_orders
 from transfer.lexicons.lexicon import DEFAULT_CANDIDATES, Lexicon, LexiconSource
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
@@ -31,6 +33,7 @@ def run(
     out: StrPath,
     text: Paths | None = None,
     lm: StrPath | Automaton | None = None,
+    trees: Paths | None = None,
     order: int | None = None,
     on: str = "word",
     lexicon: LexiconSource = None,
@@ -66,7 +69,8 @@ def run(
     progress("reading", 0, 1)
     skipped: list[InputError] = []
     rule_set, words = load_rules(rules, disable, encoding), Lexicon(lexicon, candidates, encoding)
-    trees = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
+    sources = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
+    shown = read_treebank(trees, encoding=encoding) if trees else []
     target = load_target(
         text,
         lm,
@@ -79,7 +83,7 @@ def run(
         encoding=encoding,
     )
     warnings = [*target.notes, *words.notes]
-    reading = choose_reading(trees, target.lm, on, words, warnings)
+    reading = choose_reading(sources, target.lm, on, words, warnings)
     learner = learner or _best_learner(target, warnings)
     settings = Settings(
         order=target.order,
@@ -106,7 +110,13 @@ def run(
         )
     if learner == "gibbs-full" and target.sentences is None:
         raise InputError("gibbs-full takes its prior from the text's counts; give --text, not --lm")
-    inputs = folder.describe_inputs(source=source, text=text)
+    if shown and learner != "match":
+        raise InputError("only the learner match can use --trees")
+    if shown and type(shown[0]) is not type(sources[0]):
+        raise InputError(
+            "--trees must be of the source's kind: dependencies or brackets", shown[0].path
+        )
+    inputs = folder.describe_inputs(source=source, text=text, trees=trees or None)
     lm_file = format_fst(target.lm)
     if lm is not None:
         # The automaton as it was read, so that its symbol table and label 0 count too.
@@ -119,7 +129,7 @@ def run(
         Path(out),
         settings,
         inputs,
-        trees,
+        sources,
         skipped,
         rule_set,
         words,
@@ -131,7 +141,7 @@ def run(
         progress,
     )
     return job.complete(
-        partial(_make_learner, target, settings), overwrite=overwrite, resume=resume
+        partial(_make_learner, target, shown, settings), overwrite=overwrite, resume=resume
     )
 
 
@@ -142,10 +152,18 @@ def _best_learner(target: Target, warnings: list[str]) -> str:
     return "gibbs"
 
 
-def _make_learner(target: Target, settings: Settings, engine: Engine) -> Learner:
+def _make_learner(target: Target, shown: list[Tree], settings: Settings, engine: Engine) -> Learner:
     if settings.learner == "match":
         assert target.sample is not None
-        return Match(engine, target.lm, target.sample, settings.order, settings.temperature)
+        observed = observed_orders(shown, engine.forests) if shown else None
+        return Match(
+            engine,
+            target.lm,
+            target.sample,
+            settings.order,
+            settings.temperature,
+            observed=observed,
+        )
     if settings.learner == "gibbs":
         return Gibbs(engine, target.lm)
     assert target.sentences is not None

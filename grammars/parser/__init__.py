@@ -1,0 +1,1 @@
+"""A supervised tagger and labelled dependency parser, made of conditional random fields."""

@@ -1,0 +1,218 @@
+"""The tagger, the arcs and the labeller together: training on treebanks, and parsing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from fst.archive import Arrays, under_prefix, with_prefix
+from fst.arrays import Floats, Ints, log_of
+from fst.settings import Progress
+from grammars.parser import labeller
+from grammars.parser.arcs import Arcs
+from grammars.parser.chain import Chain
+from grammars.parser.chart import best_heads
+from grammars.parser.examples import UNKNOWN, Examples, draw_classes, schedules
+from grammars.parser.labeller import Labeller
+from grammars.parser.tagger import Tagger, as_rows
+
+ROOT = "root"
+
+# Tags alone are learned cautiously, and with leaves left out, because such a model is used on
+# other languages than its own: the rare and the always present are what carries over worst.
+_TAG_PASSES, _TAG_DAMPING, _LEAF_DROPOUT = 2, 400.0, 1 / 3
+_WORD_PASSES, _WORD_DAMPING = 4, 1.0
+_TAGGER_PASSES, _LABELLER_PASSES = 6, 2
+LEAST_WORDS = 20_000  # a small treebank gets more passes, until about so many were seen
+_TAGGINGS = 6  # how many are drawn and parsed
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over a circle
+
+
+@dataclass(frozen=True)
+class Parses:
+    trees: Examples
+    tag_probabilities: Floats
+    head_probabilities: Floats
+
+
+@dataclass(frozen=True)
+class Parser:
+    tag_set: Sequence[str]
+    relation_set: Sequence[str]
+    tagger: Tagger | None  # None if it reads the tags that it is given
+    arcs: Arcs
+    labeller: Labeller
+
+    @classmethod
+    def train(
+        cls,
+        treebanks: Sequence[Examples],
+        tag_set: Sequence[str],
+        relation_set: Sequence[str],
+        reads_words: bool,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> tuple[Self, list[float]]:
+        """The parser, and the log likelihood of the heads in each pass. Treebanks count equally."""
+        treebanks = [treebank.in_pieces() for treebank in treebanks]
+        lengths, trees = [each.lengths for each in treebanks], Examples.joined(treebanks)
+
+        def passes(count: int) -> Iterator[Ints]:
+            return schedules(lengths, count, LEAST_WORDS, rng)
+
+        tagger, templates = None, list(labeller.TAG_TEMPLATES)
+        if reads_words:
+            progress("training the tagger", 0, 1)
+            given = as_rows(trees.tags, len(tag_set))
+            tagger = Tagger.train(trees.words, given, passes(_TAGGER_PASSES), rng)
+            if UNKNOWN in trees.tags:
+                shares = tagger.posteriors(trees.words, tag_hints(trees.tags, len(tag_set)))
+                trees = replace(trees, tags=shares.argmax(axis=1))
+        progress("training the parser", 0, 1)
+        arcs, trace = train_on_tags(Arcs.untrained(len(trees.words)), trees, lengths, rng)
+        if reads_words:
+            steps = ((trees, schedule) for schedule in passes(_WORD_PASSES))
+            arcs, later = arcs.with_words().trained(steps, _WORD_DAMPING)
+            trace, templates = trace + later, [*templates, *labeller.WORD_TEMPLATES]
+        names = Labeller.train(trees, len(relation_set), templates, passes(_LABELLER_PASSES), rng)
+        return cls(tag_set, relation_set, tagger, arcs, names), trace
+
+    def parse(self, known: Examples, hints: Floats | None, jobs: int | None) -> Parses:
+        """Fill in all that is UNKNOWN. `hints` are log weights that the tagger adds to its own."""
+        if self.tagger is None:
+            return self.parse_tagged(known, None, jobs)
+        held = tag_hints(known.tags, len(self.tag_set), hints)
+        return self.parse_tagged(known, self.tagger.posteriors(known.words, held), jobs)
+
+    def parse_tagged(self, known: Examples, tag_shares: Floats | None, jobs: int | None) -> Parses:
+        """As `parse`, given each word's distribution over tags; or else with the known tags."""
+        heads, head_probabilities = choose_heads(self.arcs, known, tag_shares, jobs)
+        tags = known.tags if tag_shares is None else tag_shares.argmax(axis=1)
+        trees = replace(known, tags=tags, heads=heads)
+        weights = self.labeller.weights(trees) + np.finfo(float).tiny
+        is_root = np.array([name.lower() == ROOT for name in self.relation_set])
+        if is_root.any():
+            weights *= is_root == (heads == 0)[:, None]
+        fits = (known.relations != UNKNOWN) & (weights[range(len(heads)), known.relations] > 0)
+        relations = np.where(fits, known.relations, weights.argmax(axis=1))
+        sureness = np.ones(len(tags)) if tag_shares is None else tag_shares.max(axis=1)
+        return Parses(replace(trees, relations=relations), sureness, head_probabilities)
+
+    def stored(self) -> tuple[dict[str, Any], Arrays]:
+        content = {
+            "tags": self.tag_set,
+            "relations": self.relation_set,
+            "tagger": self.tagger and self.tagger.templates,
+            "arcs": self.arcs.templates,
+            "labeller": self.labeller.templates,
+        }
+        arrays = with_prefix("labeller", self.labeller.chain.stored())
+        arrays |= with_prefix("tagger", self.tagger.chain.stored() if self.tagger else {})
+        return content, arrays | {"arcs": self.arcs.table.astype(np.float16)}
+
+    @classmethod
+    def restored(cls, content: dict[str, Any], arrays: Arrays) -> Self:
+        def chain(name: str, classes: Sequence[str]) -> Chain:
+            found = Chain.restored(under_prefix(name, arrays))
+            if found.table.shape[1] != len(classes):
+                raise ValueError("the arrays do not fit the names")
+            return found
+
+        tags, relations = content["tags"], content["relations"]
+        tagger = Tagger(content["tagger"], chain("tagger", tags)) if content["tagger"] else None
+        arcs = Arcs.restored(content["arcs"], arrays["arcs"])
+        return cls(
+            tags,
+            relations,
+            tagger,
+            arcs,
+            Labeller(content["labeller"], chain("labeller", relations)),
+        )
+
+
+def tag_hints(known: Ints, count: int, otherwise: Floats | None = None) -> Floats:
+    """[words, tags]: log weights that hold each word to its tag, where that is known."""
+    return np.where(
+        (known != UNKNOWN)[:, None],
+        log_of(as_rows(known, count)),
+        0.0 if otherwise is None else otherwise,
+    )
+
+
+def train_on_tags(
+    arcs: Arcs,
+    trees: Examples,
+    lengths: Sequence[Ints],
+    rng: np.random.Generator,
+    confusion: Floats | None = None,
+) -> tuple[Arcs, list[float]]:
+    """Train on treebanks of these sentence lengths, laid end to end.
+
+    With `confusion`, each tag is replaced by one drawn from its row, as a tagger would mistake it.
+    """
+
+    def varied() -> Examples:
+        fewer = trees.with_fewer_leaves(_LEAF_DROPOUT, rng)
+        return fewer if confusion is None else fewer.with_tags_from(confusion[fewer.tags], rng)
+
+    passes = schedules(lengths, _TAG_PASSES, LEAST_WORDS, rng)
+    damping = _TAG_DAMPING * min(1, len(trees.words) / LEAST_WORDS)
+    return arcs.trained(((varied(), schedule) for schedule in passes), damping)
+
+
+def choose_heads(
+    arcs: Arcs, known: Examples, tag_shares: Floats | None, jobs: int | None
+) -> tuple[Ints, Floats]:
+    """The heads of the trees with the most right arcs to be expected, and their probabilities.
+
+    Known heads stay, even where they cross. Doubt about tags is carried over by parsing several
+    taggings. Their quantiles go by a word's place alone, so a sentence always gets the same parse.
+    """
+    pieces = known.in_pieces()
+    words = pieces.words
+    if tag_shares is None:
+        taggings = known.tags[None]
+    else:
+        turns = (np.arange(_TAGGINGS)[:, None] * (1 + 4 * (words.places % 2)) + 0.5) / _TAGGINGS
+        quantiles = (turns + words.places * _GOLDEN_RATIO) % 1
+        taggings = np.array([draw_classes(tag_shares, row) for row in quantiles])
+    squares = arcs.posteriors(words, taggings, pieces.heads, jobs)
+    heads, probabilities = np.empty(len(words), np.int64), np.empty(len(words))
+    for index, (start, end) in enumerate(pairwise(words.offsets.tolist())):
+        square, children = squares.of(index), np.arange(end - start)
+        found = best_heads(square)
+        probabilities[start:end] = square[np.where(found, found - 1, children), children]
+        heads[start:end] = np.where(found, found + known.words.places[start], 0)
+    is_open = known.heads == UNKNOWN
+    is_wrong = ~is_open & (heads != known.heads)
+    is_wrong[words.offsets[:-1]] |= known.words.places[words.offsets[:-1]] > 0
+    for index in np.unique(known.words.sentence_of[is_wrong]):
+        own = slice(*known.words.offsets[index : index + 2])
+        mended = _one_tree(known.heads[own].tolist(), heads[own].tolist(), probabilities[own])
+        probabilities[own] *= mended == heads[own]
+        heads[own] = mended
+    return heads, np.where(is_open, np.minimum(probabilities, 1.0), 1.0)
+
+
+def _one_tree(known: list[int], guessed: list[int], sureness: Floats) -> list[int]:
+    """The known heads, then each guess that makes no cycle or second root; the rest go to the root."""
+    heads = list(known)
+
+    def top_of(word: int) -> int:
+        while heads[word - 1] > 0:
+            word = heads[word - 1]
+        return word
+
+    for word in (np.argsort(-sureness, kind="stable") + 1).tolist():
+        if heads[word - 1] == UNKNOWN and guessed[word - 1] and top_of(guessed[word - 1]) != word:
+            heads[word - 1] = guessed[word - 1]
+    root = heads.index(0 if 0 in heads else UNKNOWN)
+    return [
+        head if head != UNKNOWN else 0 if word == root else root + 1
+        for word, head in enumerate(heads)
+    ]

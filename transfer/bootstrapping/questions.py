@@ -1,0 +1,152 @@
+"""Which words and sentences to ask a speaker about, and the files that ask."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fst.arrays import Floats, Ints, numbered, sum_by, sum_rows_by
+from grammars.parser.examples import UNKNOWN
+from grammars.parser.parser import Parses
+from grammars.parser.tagger import as_rows
+from grammars.treebanks.dependencies import DependencyTree
+from transfer.tagging.answers import marked_as_guess
+from transfer.tagging.text import RawText
+
+WORDS_ASKED = 100
+SENTENCE_WORDS_ASKED = 2000
+DOUBTFUL = 0.6  # a head or tag that is less likely than this is marked
+_LEAST_DOUBT = 0.3  # a confident guess is often wrong too, until the user has been asked
+_GLOSSES, _EXAMPLES, _EXAMPLE_REACH = 4, 2, 4
+_SHORTEST, _LONGEST = 4, 35  # sentences of other lengths are asked last
+_AGAIN = 0.2  # what it is worth to see a word once more, against the time before
+_OWN_USE = 0.7  # the use that is asked about teaches little for the others
+_OVERHEAD = 10  # what starting on a sentence costs, in words
+
+
+class WordQuestion(NamedTuple):
+    word: str
+    upos: str  # left empty, for the answer
+    guess: str
+    uses: int
+    glosses: str
+    example1: str
+    example2: str
+
+
+def ask_words(raw: RawText, parses: Parses) -> list[WordQuestion]:
+    """The words with the most uses that are likely to be wrong, and that the user has not tagged."""
+    words, size = raw.bare.words, len(raw.bare.words)
+    keys, key_of = words.by_key
+    is_open = raw.known.tags[:size] == UNKNOWN
+    counts = np.bincount(key_of)
+    times_told = counts - sum_by(key_of, is_open, 0)
+    doubts = 1 - parses.tag_probabilities[:size] + _LEAST_DOUBT * _AGAIN ** times_told[key_of]
+    worth = sum_by(key_of, doubts * is_open, 0) * [
+        key not in raw.stated and any(map(str.isalpha, key)) for key in keys
+    ]
+    guesses = sum_rows_by(key_of, as_rows(parses.trees.tags[:size], len(raw.tag_set)), 0).argmax(
+        axis=1
+    )
+    glosses = _glosses(raw)
+    return [
+        WordQuestion(
+            keys[n],
+            "",
+            raw.tag_set[guesses[n]],
+            int(counts[n]),
+            glosses.get(keys[n], ""),
+            *_examples(raw, np.flatnonzero(key_of == n)),
+        )
+        for n in np.argsort(-worth, kind="stable")[:WORDS_ASKED]
+        if worth[n] > 0
+    ]
+
+
+def _glosses(raw: RawText) -> dict[str, str]:
+    """Each listed word's best translations. One that is only part of a phrase shows the phrase."""
+    links, found = raw.links, defaultdict[str, dict[str, None]](dict)
+    for link in np.lexsort((-links.uses, -links.weights.round(1))):
+        entry = links.entries[links.entry_of[link]]
+        phrase = f" ({' '.join(entry.target)})" * (len(entry.target) > 1)
+        found[links.targets[link]][" ".join(entry.source) + phrase] = None
+    return {
+        word: "; ".join([gloss for gloss in own if len(gloss) < 60][:_GLOSSES])
+        for word, own in found.items()
+    }
+
+
+def _examples(raw: RawText, uses: Ints) -> list[str]:
+    """The word in brackets among its neighbours, from sentences of about the length that is shown."""
+    words, shown = raw.bare.words, dict[str, None]()
+    lengths = raw.bare.lengths[words.sentence_of[uses]]
+    for use in uses[np.argsort(abs(lengths - 2 * _EXAMPLE_REACH), kind="stable")].tolist():
+        start, end = words.offsets[words.sentence_of[use] :][:2]
+        first, last = max(start, use - _EXAMPLE_REACH), min(end, use + _EXAMPLE_REACH + 1)
+        forms = [words.types[n] for n in words.type_of[first:last]]
+        forms[use - first] = f"[{forms[use - first]}]"
+        shown[" ".join(["…"] * int(first > start) + forms + ["…"] * int(last < end))] = None
+        if len(shown) == _EXAMPLES:
+            break
+    return [*shown, "", ""][:_EXAMPLES]
+
+
+def choose_sentences(raw: RawText, parses: Parses, budget: int = SENTENCE_WORDS_ASKED) -> list[int]:
+    """The sentences that would teach the most for each word corrected, the best first.
+
+    A sentence is worth the doubt about its words' tags, wherever in the text they recur. A word that
+    an earlier sentence shows is worth less in a later one. Doubt about heads is left out, because
+    it picks untypical sentences, which teach less than random ones.
+    """
+    known, count = raw.known, len(raw.sentences)
+    words, key_of = known.words, known.words.by_key[1]
+    is_open, is_word = known.heads == UNKNOWN, parses.trees.tags != raw.tag_set.index("PUNCT")
+    doubts = (1 - parses.tag_probabilities + _LEAST_DOUBT) * is_word * is_open
+    worth = np.sqrt(sum_by(key_of, doubts, 0) * (1 - _OWN_USE / np.bincount(key_of)))
+    worth *= _AGAIN ** sum_by(key_of, ~is_open, 0)
+
+    def items_of(sentence: int) -> Ints:
+        own = slice(*words.offsets[sentence : sentence + 2])
+        return np.unique(key_of[own][is_open[own]])
+
+    def gain(sentence: int) -> float:
+        length = known.lengths[sentence]
+        rate = worth[items_of(sentence)].sum() / (length + _OVERHEAD)
+        return float(rate if _SHORTEST <= length <= _LONGEST else rate / 100)
+
+    spelt = numbered(map(tuple, words.split(key_of)[:count]))
+    firsts = np.unique(spelt, return_index=True)[1].tolist()
+    waiting = [(-gain(n), n) for n in firsts if len(items_of(n))]
+    heapq.heapify(waiting)
+    chosen: list[int] = []
+    # Gains only fall, so one that is still the best when computed anew is the best of all.
+    while waiting and budget > 0:
+        sentence = heapq.heappop(waiting)[1]
+        if waiting and (now := (-gain(sentence), sentence)) > waiting[0]:
+            heapq.heappush(waiting, now)
+            continue
+        chosen.append(sentence)
+        worth[items_of(sentence)] *= _AGAIN
+        budget -= int(known.lengths[sentence])
+    return chosen
+
+
+def with_doubts(
+    tree: DependencyTree,
+    tag_shares: Sequence[float] | Floats,
+    head_shares: Sequence[float] | Floats,
+) -> DependencyTree:
+    """Marked as our guess, and with `Doubt=Head`, `Doubt=Tag` or both on the doubtful words."""
+    rows = []
+    for row in tree.rows:
+        if row.id.isdigit():
+            shares = {"Head": head_shares[int(row.id) - 1], "Tag": tag_shares[int(row.id) - 1]}
+            if doubted := [name for name, share in shares.items() if share < DOUBTFUL]:
+                row = row.noting(Doubt=",".join(doubted))
+        rows.append(row)
+    return marked_as_guess(replace(tree, rows=rows))

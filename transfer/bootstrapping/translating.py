@@ -1,0 +1,112 @@
+"""Putting target words into transferred trees."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fst.arrays import Floats, shares_of, sum_rows_by
+from fst.automaton import canonical
+from grammars.parser.features import word_key
+from grammars.treebanks.dependencies import DependencyTree, Row
+from grammars.treebanks.renumbering import surface_text, with_text
+from transfer.tagging.text import RawText
+
+ORIGINS = ("listed", "matched", "respelt", "untranslated")
+_SURE_LINK = 0.3
+_SURE_MATCH = 0.5
+_UNSEEN_USES = 0.2  # of a listed word that the text lacks
+_Options = dict[str, dict[str, float]]
+
+
+class Translator:
+    """A source word becomes a listed translation, or else a word of the text that matches its spelling.
+
+    Between close relatives, the others are respelt. Among several, a word is drawn by how often the
+    text has it with the tag in question.
+    """
+
+    def __init__(self, raw: RawText, shares: Floats, seed: int) -> None:
+        self._raw, self._rng = raw, np.random.default_rng([seed, 3])
+        keys, key_of = raw.known.words.by_key
+        self._uses = dict(zip(keys, sum_rows_by(key_of, shares, 0), strict=True))
+        self._listed: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        links = raw.links
+        for link in np.flatnonzero(links.weights >= _SURE_LINK):
+            entry = links.entries[links.entry_of[link]]
+            source, tag = links.sources[link], entry.tag * (entry.tag in raw.tag_set)
+            # A word from a phrase is the last resort.
+            weight = links.weights[link] ** 2 / (len(entry.source) * len(entry.target)) ** 3
+            # `Bush` is not `bush`: only an entry with a capital translates a name.
+            for use in [tag, *["PROPN"] * (not tag and not source.islower())]:
+                own = self._listed[word_key(source), use]
+                own[links.targets[link]] = own.get(links.targets[link], 0.0) + weight
+        self._matched: _Options = defaultdict(dict)
+        cognates = raw.glossary.cognates
+        lettered = [key for key in keys if any(map(str.isalpha, key))]
+        candidates, chances = cognates.match(lettered)
+        for word, rank in np.argwhere(chances >= _SURE_MATCH):
+            self._matched[cognates.sources[candidates[word, rank]]][lettered[word]] = chances[
+                word, rank
+            ]
+        words = raw.known.words
+        inner = Counter(words.types[n] for n in words.type_of[words.places > 0].tolist())
+        self._spelt = {word_key(form): form for form, _ in reversed(inner.most_common())}
+        self._known: dict[tuple[str, str, str], tuple[str, list[str], Floats]] = {}
+        self.counts = dict.fromkeys(ORIGINS, 0)
+
+    def translate(self, trees: Sequence[DependencyTree]) -> list[DependencyTree]:
+        return [self._tree(tree) for tree in trees]
+
+    def _tree(self, tree: DependencyTree) -> DependencyTree:
+        rows = [self._row(row) if row.id.isdigit() else row for row in tree.rows]
+        changed = {
+            int(new.id) for old, new in zip(tree.rows, rows, strict=True) if old.form != new.form
+        }
+
+        def is_broken(row: Row) -> bool:
+            first, dash, last = row.id.partition("-")
+            return bool(dash) and not changed.isdisjoint(range(int(first), int(last) + 1))
+
+        rows = [row for row in rows if not is_broken(row)]
+        return replace(tree, comments=with_text(tree.comments, surface_text(rows)), rows=rows)
+
+    def _row(self, row: Row) -> Row:
+        if not any(map(str.isalpha, row.form)):
+            return row
+        if (key := (row.form, row.lemma, row.upos)) not in self._known:
+            self._known[key] = self._options(row)
+        origin, forms, sums = self._known[key]
+        self.counts[origin] += 1
+        form = forms[int(sums[:-1].searchsorted(self._rng.random()))]
+        if form == row.form:
+            return row
+        return row._replace(form=form, lemma="_").noting(
+            SourceForm=None if "|" in row.form else row.form
+        )
+
+    def _options(self, row: Row) -> tuple[str, list[str], Floats]:
+        """Where its translations come from, their forms, and their running sums of probability."""
+        form, lemma, cognates = word_key(row.form), word_key(row.lemma), self._raw.glossary.cognates
+        tags = [row.upos, *[""] * (row.upos != "PROPN")]
+        found = (self._listed.get((word, tag)) for word in (form, lemma) for tag in tags)
+        if listed := next(filter(None, found), None):
+            origin, options = "listed", listed
+        elif form in self._matched:
+            origin, options = "matched", self._matched[form]
+        elif cognates.are_related:
+            origin, options = "respelt", {canonical(cognates.spelling.respell([form])[0]): 1.0}
+        else:
+            return "untranslated", [row.form], np.ones(1)
+        tag = self._raw.tag_set.index(row.upos if row.upos in self._raw.tag_set else "X")
+        uses = np.array([self._uses[word][tag] if word in self._uses else 0.0 for word in options])
+        weights = np.array(list(options.values())) * (uses + _UNSEEN_USES)
+        has_capital = row.form[:1].isupper() and (row.upos == "PROPN" or cognates.are_related)
+        forms = [
+            self._spelt.get(word, word[:1].upper() + word[1:] if has_capital else word)
+            for word in options
+        ]
+        return origin, forms, shares_of(weights).cumsum()

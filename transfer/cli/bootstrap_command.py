@@ -1,0 +1,145 @@
+"""`tbt bootstrap` and `tbt tag`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import transfer
+from transfer.cli import options
+from transfer.cli.terminal import (
+    print_json,
+    print_table,
+    print_trees,
+    progress_bar,
+    reporting_errors,
+    warn,
+    with_interval,
+)
+
+if TYPE_CHECKING:
+    from transfer.bootstrapping.bootstrapper import BootstrapResult
+
+Sources = Annotated[
+    list[Path], Argument(metavar="SOURCE...", help="Treebanks of other languages, in CoNLL-U.")
+]
+Text = Annotated[
+    list[Path],
+    Option(
+        metavar="FILE",
+        help="The text: a tokenised sentence a line, or see --tokenize. May be repeated.",
+    ),
+]
+WordList = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE",
+        help="A word list, from the source's language to the text's. May be repeated.",
+    ),
+]
+Tags = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Your tags for words: the columns word and upos. May be repeated."),
+]
+Trees = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Your trees in CoNLL-U, whole or partial. May be repeated."),
+]
+_PURPOSES = {
+    "text.conllu": "your text, tagged and parsed",
+    "parser.model": "for `tbt parse`",
+    "treebank.conllu": "the transferred trees",
+    "spelling.fst": "the spelling changes, as a lexicon",
+    "ask-words.tsv": "fill in upos, and give it as --tags",
+    "ask-sentences.conllu": "correct from the top, and give it as --trees",
+    "report.html": "",
+}
+
+
+def bootstrap(
+    source: Sources,
+    text: Text,
+    out: options.Out,
+    lexicon: WordList = None,
+    tags: Tags = None,
+    trees: Trees = None,
+    rules: options.Rules = "ud",
+    tokenize: options.Tokenize = False,
+    seed: options.Seed = 0,
+    encoding: options.Encoding = None,
+    skip_bad: options.SkipBad = False,
+    jobs: options.Jobs = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Parse raw text, from a word list and another language's treebank."""
+    arguments = dict(locals())
+    del arguments["as_json"]
+    with reporting_errors("; the same command goes on from here"), progress_bar() as progress:
+        result = transfer.bootstrap(**arguments, progress=progress)
+    warn(result.warnings)
+    if as_json:
+        files = {name: str(path) for name, path in result.files.items()}
+        parts = "counts", "cross_validation", "warnings"
+        print_json({"files": files} | {name: getattr(result, name) for name in parts})
+    else:
+        _print_summary(result)
+
+
+def _print_summary(result: BootstrapResult) -> None:
+    from transfer.bootstrapping.training import FEWEST_VALIDATED
+    from transfer.report.bootstrap_report import COVERAGE
+
+    counts = result.counts
+    print(f"Parsed {counts['words']:,} words in {counts['sentences']:,} sentence(s).")
+    print("\nCoverage of the text's words, without punctuation and numerals:")
+    for name, text in COVERAGE.items():
+        print(f"  {counts[name] / counts['words_with_letters']:4.0%} {text}")
+    if counts["answered_words"] or counts["answered_trees"]:
+        print(
+            f"\nYour answers: the tags of {counts['answered_words']:,} word(s), and "
+            f"{counts['answered_trees']:,} tree(s) with {counts['answered_heads']:,} head(s). They reach "
+            f"{counts['words_answered'] / counts['words_with_letters']:.0%} of the text's words."
+        )
+    if scores := result.cross_validation:
+        print("\nCross-validated on your trees, with 95% intervals:")
+        rows = [
+            [name.upper(), with_interval(scores[name])]
+            for name in ("upos", "uas", "las")
+            if scores[name]
+        ]
+        print_table(["score", "percent"], rows)
+    elif counts["answered_trees"]:
+        print(f"With {FEWEST_VALIDATED} trees or more you get a cross-validated score.")
+    print("\nWrote:")
+    print_table(
+        ["file", ""],
+        [[str(result.files[n]), use] for n, use in _PURPOSES.items() if n in result.files],
+        2,
+    )
+
+
+def tag(
+    source: Sources,
+    text: Text,
+    lexicon: WordList = None,
+    tags: Tags = None,
+    trees: Trees = None,
+    transferred: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="TREEBANK|RUN", help="Expect the word order of these trees. May be repeated."
+        ),
+    ] = None,
+    tokenize: options.Tokenize = False,
+    encoding: options.Encoding = None,
+    skip_bad: options.SkipBad = False,
+) -> None:
+    """Tag raw text from a word list, to standard output: a bootstrap's first step."""
+    arguments = dict(locals())
+    warnings: list[str] = []
+    with reporting_errors(), progress_bar() as progress:
+        tagged = transfer.tag(**arguments, warnings=warnings, progress=progress)
+    warn(warnings)
+    print_trees(tagged)

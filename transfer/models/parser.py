@@ -1,0 +1,235 @@
+"""`tbt train parser`: a tagger and labelled dependency parser, from treebanks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from fst.archive import Arrays, under_prefix, with_prefix
+from fst.arrays import Floats, Ints, log_of
+from fst.files import InputError, Paths, StrPath
+from fst.settings import Progress, no_progress, require_at_least, require_one_of
+from grammars.kernels import even_runs
+from grammars.parser.examples import LONGEST, UNKNOWN, Examples
+from grammars.parser.features import Words
+from grammars.parser.parser import ROOT, Parser, Parses
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.files import read_treebank
+from grammars.treebanks.segmentation import hard_to_split
+from grammars.treebanks.tree import Tree
+from transfer.models.base import Model, Record, Request, check_out, in_pieces
+from transfer.models.tagged import completed, warn_of_unknown_tags
+from transfer.runs import folder
+from transfer.tagging.glossary import Glossary
+
+MOST_CLASSES = 500  # of tags, and of relations
+_CELLS_AT_ONCE = 2_000_000  # pairs of words in one sentence
+# What a parser learns from: files and run folders, one list of trees, or several such lists.
+Treebanks = Paths | Sequence[Tree] | Sequence[Sequence[Tree]]
+
+
+class ParserModel(Model):
+    kind = "parser"
+    _options = ("posteriors",)
+
+    def __init__(
+        self,
+        record: Record,
+        parser: Parser,
+        whole_words: Sequence[str],
+        glossary: Glossary | None = None,
+        stated: Mapping[str, Floats] | None = None,
+    ) -> None:
+        """A bootstrap's tagger also has a `glossary`, and the tags that the user `stated`."""
+        super().__init__(record)
+        self._parser, self._whole_words = parser, whole_words
+        self._glossary, self._stated = glossary, stated or {}
+
+    def _parse(self, sentences: Sequence[DependencyTree], request: Request) -> list[Tree]:
+        parser = self._parser
+        given = Examples.of(sentences, parser.tag_set, ())
+        known = Examples.bare(given.words)
+        if parser.tagger is None:
+            tags = [[row.any_tag for row in sentence.word_rows] for sentence in sentences]
+            if (given.tags == UNKNOWN).all():
+                cause = (
+                    f"this parser reads tags such as {parser.tag_set[0]}, and this text has none"
+                )
+                raise InputError(f"{cause}; tag it, or train with --on word", sentences[0].path)
+            warn_of_unknown_tags(tags, parser.tag_set, request.warnings)
+            known = replace(known, tags=given.tags)
+        in_pieces(known.lengths.tolist(), LONGEST, request.warnings)
+        hints = None if self._glossary is None else self._glossary.hints(known.words)
+        parses = parse_all(
+            parser,
+            known,
+            with_stated(hints, known.words, self._stated),
+            request.jobs,
+            request.progress,
+        )
+        return list(as_trees(sentences, parses, parser, request.posteriors))
+
+    def _stored(self) -> tuple[dict[str, Any], Arrays]:
+        content, arrays = self._parser.stored()
+        content["whole_words"] = self._whole_words
+        content["stated"] = {word: shares.tolist() for word, shares in self._stated.items()}
+        if self._glossary is not None:
+            content["glossary"], own = self._glossary.stored()
+            arrays |= with_prefix("glossary", own)
+        return content, arrays
+
+    @classmethod
+    def _restored(cls, record: Record, content: dict[str, Any], arrays: Arrays) -> Self:
+        glossary = None
+        if "glossary" in content:
+            glossary = Glossary.restored(content["glossary"], under_prefix("glossary", arrays))
+        stated = {word: np.array(shares) for word, shares in content["stated"].items()}
+        return cls(
+            record, Parser.restored(content, arrays), content["whole_words"], glossary, stated
+        )
+
+
+def with_stated(hints: Floats | None, words: Words, stated: Mapping[str, Floats]) -> Floats | None:
+    """The hints, except that a word whose tags were stated can have no other."""
+    if hints is None or not stated:
+        return hints
+    keys, key_of = words.by_key
+    rows = np.array([stated.get(key, np.zeros(hints.shape[1])) for key in keys])[key_of]
+    return np.where(rows.any(axis=1, keepdims=True), log_of(rows), hints)
+
+
+def parse_all(
+    parser: Parser, known: Examples, hints: Floats | None, jobs: int | None, progress: Progress
+) -> Parses:
+    """Parse a batch at a time, so that the charts of a long text need not be kept."""
+    cells = known.lengths * np.minimum(known.lengths, LONGEST)
+    batches = even_runs(cells, -(-int(cells.sum()) // _CELLS_AT_ONCE))
+    parts = []
+    for done, batch in enumerate(map(np.array, batches)):
+        progress("parsing", done, len(batches))
+        own = None if hints is None else hints[known.places_of(batch)]
+        parts.append(parser.parse(known.picked(batch), own, jobs))
+    columns = (
+        (p.trees.tags, p.trees.heads, p.trees.relations, p.tag_probabilities, p.head_probabilities)
+        for p in parts
+    )
+    joined: list[Any] = list(map(np.concatenate, zip(*columns, strict=True)))
+    return Parses(Examples(known.words, *joined[:3]), *joined[3:])
+
+
+def as_trees(
+    sentences: Sequence[DependencyTree], parses: Parses, parser: Parser, posteriors: bool
+) -> list[DependencyTree]:
+    """The sentences with their parses written in. A parser that reads tags leaves them as they are."""
+    columns: tuple[Ints | Floats, ...] = (
+        parses.trees.tags,
+        parses.trees.heads,
+        parses.trees.relations,
+        parses.tag_probabilities,
+        parses.head_probabilities,
+    )
+    found = zip(*(column.tolist() for column in columns), strict=True)
+    trees = []
+    for sentence in sentences:
+        rows = []
+        for row in sentence.rows:
+            if row.id.isdigit():
+                tag, head, relation, tag_share, head_share = next(found)
+                upos = parser.tag_set[tag] if parser.tagger else row.upos
+                row = row._replace(upos=upos, head=str(head), deprel=parser.relation_set[relation])
+                if posteriors or row.misc != "_":
+                    row = row.noting(
+                        HeadProbability=f"{head_share:.4f}" if posteriors else None,
+                        TagProbability=f"{tag_share:.4f}" if posteriors and parser.tagger else None,
+                    )
+            rows.append(row)
+        trees.append(completed(replace(sentence, rows=rows)))
+    return trees
+
+
+def train_parser(
+    treebanks: Treebanks,
+    *,
+    out: StrPath | None = None,
+    on: str = "word",
+    seed: int = 0,
+    encoding: str | None = None,
+    skip_bad: bool = False,
+    progress: Progress | None = None,
+) -> ParserModel:
+    """Train a dependency parser on treebanks or run folders, which all count equally.
+
+    The arguments are those of `tbt train parser`; a treebank may also be a list of trees. With
+    `on="word"` the parser tags its input, and with `on="tag"` it reads the input's tags. With
+    `out`, the model is also saved there.
+    """
+    require_one_of(on=(on, ("word", "tag")))
+    require_at_least(seed=(seed, 0))
+    progress, record = progress or no_progress, Record({"on": on, "seed": seed})
+    progress("reading", 0, 1)
+    given: list[Any] = [treebanks] if isinstance(treebanks, str | os.PathLike) else list(treebanks)
+    given = (
+        [given] if given and isinstance(given[0], Tree) else list(map(folder.treebank_of, given))
+    )
+    check_out(out, given)
+    listed = read_dependencies(given, encoding, skip_bad, record.warnings)
+    rows = [row for trees in listed for tree in trees for row in tree.word_rows]
+    tag_set = sorted({row.any_tag for row in rows} - {"_"})
+    relation_set = relations_among({row.deprel for row in rows})
+    if not tag_set:
+        raise InputError("it has no tags; the parser needs them in UPOS or XPOS", listed[0][0].path)
+    for name, names in (("tags", tag_set), ("relations", relation_set)):
+        if len(names) > MOST_CLASSES:
+            cause = f"it has {len(names):,} different {name}, and the limit is {MOST_CLASSES}"
+            raise InputError(cause, listed[0][0].path)
+    examples = [Examples.of(trees, tag_set, relation_set) for trees in listed]
+    record.counts = {
+        "treebanks": len(listed),
+        "sentences": sum(map(len, listed)),
+        "words": len(rows),
+        "words_without_tag": sum(int(sum(each.tags == UNKNOWN)) for each in examples),
+        "words_without_head": sum(int(sum(each.heads == UNKNOWN)) for each in examples),
+        "sentences_in_pieces": sum(int(sum(each.lengths > LONGEST)) for each in examples),
+    }
+    rng = np.random.default_rng(seed)
+    parser, record.trace = Parser.train(
+        examples, tag_set, relation_set, on == "word", rng, progress
+    )
+    return ParserModel(record, parser, hard_to_split({row.form for row in rows}))._saved_to(out)
+
+
+def relations_among(names: set[str]) -> list[str]:
+    """With one for the root and one for other words, in case the trees name none."""
+    named = names - {"_"}
+    roots = {name for name in named if name.lower() == ROOT}
+    return sorted((roots or {ROOT}) | (named - roots or {"dep"}))
+
+
+def read_dependencies(
+    treebanks: Sequence[Any], encoding: str | None, skip_bad: bool, warnings: list[str]
+) -> list[list[DependencyTree]]:
+    """The trees of each, which is a file, a folder or a list of trees."""
+    if not treebanks:
+        raise InputError("no treebank was given")
+    skipped: list[InputError] = []
+    found = []
+    for given in treebanks:
+        if isinstance(given, str | os.PathLike):
+            given = read_treebank(given, encoding=encoding, skipped=skipped if skip_bad else None)
+        if (
+            not isinstance(given, Sequence)
+            or not given
+            or not all(isinstance(t, Tree) for t in given)
+        ):
+            raise InputError("a treebank is a file, a folder or a list of trees that is not empty")
+        if not all(isinstance(tree, DependencyTree) for tree in given):
+            raise InputError("dependency trees are needed here, not brackets", given[0].path)
+        if all(row.head == "_" for tree in given for row in tree.word_rows):
+            raise InputError("its HEAD column holds only `_`, so it has no trees", given[0].path)
+        found.append(list(given))
+    warnings += [f"skipped {error}" for error in skipped]
+    return found
