@@ -17,6 +17,7 @@ from pathlib import Path
 import fst
 import grammars
 from grammars.treebanks.sentences import read_sentences, read_unparsed
+from grammars.treebanks.tagsets import UPOS
 from grammars.tsg.extraction import extract
 from grammars.tsg.heads import DEFAULT_TABLES, HeadTables
 from tests.grammars.test_treebanks import RICH
@@ -26,6 +27,7 @@ from transfer.experiments.grid import load_grid
 from transfer.forests.corpus import Forests
 from transfer.lexicons.lexicon import Lexicon
 from transfer.rules.parser import load_rules, pack_names
+from transfer.tagging.answers import read_answers
 from transfer.workbench.checking import check
 
 TREES = [parse_trees(RICH), parse_trees("(S (VP (PRT (RP lA)) (VBP yHb) (NP-SBJ (NN a) (JJ b))))")]
@@ -87,6 +89,25 @@ READERS = {
             b'Title;;\nword;target\n"a;";b\n',
             b"a,b\n",
         ],
+    ),
+    "tags": (
+        lambda path: read_answers(path, None, UPOS, None, []),
+        [
+            b"word\tupos\tguess\na\tADP, X\tX\nb\tok\tNOUN\n",
+            b'Title;\nupos;word\nAUX;"a;"\n',
+            b"a,X\n",
+        ],
+    ),
+    "answers": (
+        lambda path: read_answers(None, path, UPOS, None, []),
+        [
+            b"# checked = yes\n1\ta\t_\tX\t_\t_\t_\t_\t_\t_\n2\tb\t_\t_\t_\t_\t0\troot\t_\tGuess=1\n",
+            RICH.encode(),
+        ],
+    ),
+    "running text": (
+        lambda path: read_unparsed(path, None, [], tokenize=["l'", "a-b", "dr."]),
+        ["Dr. X saw l'eau, a-b.\nAnd www.a.org/b?\n\n我们是学生。".encode()],
     ),
     "alignments": (
         lambda path: read_links(path, [(3, 4), (2, 2), (5, 1)], None, []),

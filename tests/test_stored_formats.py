@@ -91,6 +91,26 @@ def test_model_format_1(path, tmp_path):
     assert (tmp_path / "parsed").read_text() == path.with_suffix(".parsed").read_text()
 
 
+def test_bootstrap_format_1(tmp_path):
+    """The user has answered in ask-words.tsv, and confirmed the first of ask-sentences.conllu."""
+    out = shutil.copytree(STORED / "bootstrap-1", tmp_path / "out")
+    parses = transfer.load_model(out / "parser.model").parse(out / "text.conllu")
+    written = grammars.read_treebank(out / "text.conllu")
+    assert [[row[:8] for row in tree.rows] for tree in parses] == [
+        [row[:8] for row in tree.rows] for tree in written
+    ]
+    result = transfer.bootstrap(
+        shutil.copy(out / "treebank.conllu", tmp_path),
+        written,
+        tags=out / "ask-words.tsv",
+        trees=out / "ask-sentences.conllu",
+        out=out,
+    )
+    assert (result.counts["answered_words"], result.counts["answered_trees"]) == (1, 1)
+    assert result.files["ask-words.tsv"].name == "ask-words-2.tsv"
+    assert not list(out.glob("*-edited-*"))
+
+
 def test_head_format_1():
     uses = extract(grammars.read_treebank(SOURCE)[0], HeadTables(MODELS / "format-1.heads"))
     assert [use.anchor.word for use in uses] == ["shut", "door", "red"]

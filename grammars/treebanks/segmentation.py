@@ -49,8 +49,13 @@ def segment(text: str, path: str, whole: Iterable[str], notes: list[str]) -> lis
     for line, paragraph in _paragraphs(canonical(text).translate(_SPACES)):
         for sentence in _sentences(paragraph, known):
             rows: list[Row] = []
-            for stretch in sentence.split():
-                words = _words(stretch, known)
+            stretches = sentence.split()
+            for number, stretch in enumerate(stretches, 1):
+                words = (
+                    [stretch]
+                    if number < len(stretches) and _is_initial(stretch)
+                    else _words(stretch, known)
+                )
                 for place, word in enumerate(words, 1):
                     misc = "SpaceAfter=No" if place < len(words) else "_"
                     rows.append(Row(str(len(rows) + 1), word, misc=misc))
@@ -96,6 +101,10 @@ def _joined(lines: list[str]) -> str:
     )
 
 
+def _is_initial(stretch: str) -> bool:
+    return len(stretch) == 2 and stretch[0].isupper() and stretch[1] == "."
+
+
 def _sentences(paragraph: str, known: set[str]) -> Iterator[str]:
     """A listed abbreviation, or an initial, ends none."""
     from icu4py.breakers import SentenceBreaker
@@ -104,10 +113,9 @@ def _sentences(paragraph: str, known: set[str]) -> Iterator[str]:
     for part in SentenceBreaker(paragraph, "und"):
         held += part
         last = "".join(part.split()[-1:])
-        is_initial = len(last) == 2 and last[0].isupper() and last[1] == "."
         is_inside_address = not part[-1].isspace() and _ADDRESS.search(last)
         if last and not (
-            is_initial or is_inside_address or (last[-1] == "." and _plain(last) in known)
+            _is_initial(last) or is_inside_address or (last[-1] == "." and _plain(last) in known)
         ):
             yield held
             held = ""

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, shares_of
+from fst.arrays import Floats, shares_of
 from fst.files import InputError, Paths
 from fst.settings import Progress, no_progress
 from grammars.parser.examples import Examples
@@ -174,7 +174,16 @@ class RawText:
             warnings.append(
                 f"the word list, the source's spellings and your answers cover only {share:.0%} of the "
                 f"text's words, which is too little for the tags and parses to mean much; "
-                f"{self._remedy(keys, counts)}"
+                "give a larger --lexicon in the text's own spelling, or --tags for its commonest words"
+            )
+        first, second = (
+            counts @ [key in side for key in keys]
+            for side in (set(map(word_key, self.links.sources)), set(self.links.targets))
+        )
+        if first > 2 * second + _LEAST_COVERAGE / 2 * counts.sum():
+            warnings.append(
+                "the word list seems reversed: the text has far more of its first column than of its "
+                "second, but the source's language must come first"
             )
         if len(self.bare.words) < _LEAST_WORDS:
             warnings.append(
@@ -187,14 +196,6 @@ class RawText:
                 f"{', '.join(map(repr, absent[:3]))}; they will count in other texts"
             )
         return found
-
-    def _remedy(self, keys: list[str], counts: Ints) -> str:
-        other_side = set(map(word_key, self.links.sources))
-        if counts @ [key in other_side for key in keys] > _LEAST_COVERAGE * counts.sum():
-            return "the word list seems reversed: the source's language must come first"
-        return (
-            "give a larger --lexicon in the text's own spelling, or --tags for its commonest words"
-        )
 
 
 def each_source(source: Paths) -> list[Paths]:

@@ -1,0 +1,42 @@
+"""The demo's dialect with words of its own, so that only a word list links it to English."""
+
+import codecs
+from dataclasses import replace
+
+import grammars
+from tests.helpers import DEMO
+
+SOURCE = DEMO / "english.conllu"
+UNLISTED = ("otter", "trout", "hedge", "grey", "finds", "behind")
+
+
+def invented(word):
+    return codecs.encode(word, "rot13")[::-1]
+
+
+def gold_trees():
+    return [
+        replace(
+            tree, comments=[], rows=[row._replace(form=invented(row.form)) for row in tree.rows]
+        )
+        for tree in grammars.read_treebank(DEMO / "dialect.gold.conllu")
+    ]
+
+
+def write_inputs(folder):
+    """The text ends with the gold sentences."""
+    lines = [line.split() for line in (DEMO / "dialect.txt").read_text().splitlines()]
+    sentences = [list(map(invented, line)) for line in lines] + [t.words() for t in gold_trees()]
+    (folder / "text.txt").write_text("".join(" ".join(words) + "\n" for words in sentences))
+    words = sorted({word for line in lines for word in line} - {".", *UNLISTED})
+    (folder / "words.tsv").write_text("".join(f"{word}\t{invented(word)}\n" for word in words))
+    return {"source": SOURCE, "text": folder / "text.txt", "lexicon": folder / "words.tsv"}
+
+
+def share_right(trees, column):
+    pairs = [
+        (getattr(ours, column), getattr(right, column))
+        for tree, gold in zip(trees, gold_trees(), strict=True)
+        for ours, right in zip(tree.word_rows, gold.word_rows, strict=True)
+    ]
+    return sum(ours == right for ours, right in pairs) / len(pairs)

@@ -1,0 +1,295 @@
+import json
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import fst
+import grammars
+import transfer
+from tests.helpers import DEMO, assert_valid_ud, conllu, tbt
+from tests.transfer.invented import (
+    SOURCE,
+    UNLISTED,
+    gold_trees,
+    invented,
+    share_right,
+    write_inputs,
+)
+
+RESULTS = (
+    "parser.model",
+    "text.conllu",
+    "treebank.conllu",
+    "ask-words.tsv",
+    "ask-sentences.conllu",
+)
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    return write_inputs(tmp_path_factory.mktemp("inputs"))
+
+
+@pytest.fixture(scope="module")
+def first(inputs, tmp_path_factory):
+    return transfer.bootstrap(**inputs, out=tmp_path_factory.mktemp("first"))
+
+
+@pytest.fixture
+def out(first, tmp_path):
+    return shutil.copytree(first.files["text.conllu"].parent, tmp_path / "out")
+
+
+def contents(folder):
+    return [(folder / name).read_bytes() for name in RESULTS]
+
+
+def analyses(tree):
+    return [(row.upos, row.head, row.deprel) for row in tree.word_rows]
+
+
+def test_it_parses_the_text_and_new_text_alike(first, out):
+    assert (
+        share_right(first.trees[-30:], "upos") > 0.9
+        and share_right(first.trees[-30:], "head") > 0.85
+    )
+    again = transfer.load_model(out / "parser.model").parse([t.words() for t in gold_trees()])
+    assert list(map(analyses, again)) == list(map(analyses, first.trees[-30:]))
+    assert first.warnings == [] and first.cross_validation is None
+    for name in (name for name in RESULTS if name.endswith(".conllu")):
+        assert_valid_ud(out / name)
+
+
+def test_the_treebank_has_target_words_in_the_target_order(first, out):
+    trees = grammars.read_treebank(out / "treebank.conllu")
+    assert sum(tree.words("tag")[-2] == "VERB" for tree in trees) > 90
+    for source, tree in zip(grammars.read_treebank(SOURCE), trees, strict=True):
+        assert sorted(tree.words()) == sorted(
+            w if w in UNLISTED else invented(w) for w in source.words()
+        )
+    assert first.counts["treebank_words_untranslated"] == sum(
+        w in UNLISTED for t in trees for w in t.words()
+    )
+
+
+def test_a_name_is_not_translated_as_a_common_noun(inputs, tmp_path, write):
+    named = conllu("Fox PROPN 2 nsubj", "sleeps VERB 0 root")
+    source = write("source.conllu", SOURCE.read_text() + named)
+    result = transfer.bootstrap(**inputs | {"source": [source, SOURCE]}, out=tmp_path / "o")
+    trees = grammars.read_treebank(result.files["treebank.conllu"])
+    assert len(trees) == 201 and "Fox" in trees[100].words()
+    assert len(json.loads((tmp_path / "o" / "bootstrap.json").read_text())["transfers"]) == 2
+
+
+def test_a_relative_gets_its_words_respelt_and_a_transducer(tmp_path, write):
+    def respelt(text):
+        return text.replace("e", "i").replace("o", "å")
+
+    words = set((DEMO / "dialect.txt").read_text().split()) - {".", *UNLISTED}
+    lexicon = write("words.tsv", "".join(f"{word}\t{respelt(word)}\n" for word in sorted(words)))
+    lines = [
+        line for line in (DEMO / "dialect.txt").read_text().splitlines() if "otter" not in line
+    ]
+    result = transfer.bootstrap(
+        SOURCE, write("t", respelt("\n".join(lines))), lexicon=lexicon, out=tmp_path / "o"
+    )
+    used = {
+        w for tree in grammars.read_treebank(result.files["treebank.conllu"]) for w in tree.words()
+    }
+    assert {"åttir", "tråut", "hidgi"} <= used and result.counts["treebank_words_untranslated"] == 0
+    assert result.counts["treebank_words_respelt"] and result.counts["treebank_words_matched"]
+    text = tmp_path / "t"
+    run = transfer.run(
+        SOURCE, "ud", text=text, lexicon=result.files["spelling.fst"], sweeps=2, out=tmp_path / "r"
+    )
+    assert "tråut" in {word for tree in run.trees for word in tree.words()}
+
+
+@pytest.mark.parametrize("moment", [2, 4, 10, -8, -4, -1])
+def test_it_resumes_to_the_same_files_after_a_stop_at_any_write(
+    moment, inputs, out, tmp_path, monkeypatch
+):
+    """A negative moment counts from the end, in a folder that has an earlier result."""
+    folder, writes, sync = tmp_path / "stopped", [], os.fsync
+
+    def fsync(file):
+        writes.append(file)
+        is_last = any(folder.glob(".parser.model.*")) or "model" in writes
+        writes.extend(["model"] * is_last)
+        if len(writes) == moment or (moment < 0 and writes.count("model") == min(7, 9 + moment)):
+            raise KeyboardInterrupt
+        sync(file)
+
+    if moment < 0:
+        transfer.bootstrap(**inputs, seed=1, out=folder)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "fsync", fsync)
+        transfer.bootstrap(**inputs, out=folder)
+    result = transfer.bootstrap(**inputs, out=folder, jobs=1)
+    assert contents(folder) == contents(out) and not result.warnings
+    assert sorted(p.name for p in folder.iterdir()) == sorted(p.name for p in out.iterdir())
+
+
+def test_stated_tags_hold_in_the_text_and_in_the_model(inputs, out, write):
+    article, verb = invented("the"), invented("sleeps")
+    tags = write("tags.tsv", f"word\tupos\n{article}\tPART\n{verb}\tAUX ADJ\nelsewhere\tINTJ\n")
+    result = transfer.bootstrap(**inputs, tags=tags, out=out)
+    parses = result.trees + transfer.load_model(out / "parser.model").parse(
+        [[article, "Elsewhere", verb]]
+    )
+    used = {
+        (row.form, row.upos)
+        for tree in parses
+        for row in tree.rows
+        if row.form in (article, verb, "Elsewhere")
+    }
+    assert used <= {(article, "PART"), (verb, "AUX"), (verb, "ADJ"), ("Elsewhere", "INTJ")}
+    assert f"\n{article}\t" not in (out / "ask-words.tsv").read_text()
+    assert "'elsewhere'" in result.warnings[0]
+
+
+def adpositions_as_heads(tree):
+    rows = list(tree.rows)
+    for place, row in enumerate(tree.rows):
+        if row.deprel == "case":
+            noun = rows[int(row.head) - 1]
+            rows[place] = row._replace(head=noun.head, deprel="prep:own")
+            rows[int(noun.id) - 1] = noun._replace(head=row.id, deprel="pobj")
+    return replace(tree, rows=rows)
+
+
+def test_the_users_conventions_win_and_a_second_run_equals_a_fresh_one(
+    inputs, first, out, tmp_path
+):
+    trees = list(map(adpositions_as_heads, gold_trees()))
+    grammars.write_treebank(trees[:20], tmp_path / "mine.conllu")
+    result = transfer.bootstrap(**inputs, trees=tmp_path / "mine.conllu", out=out)
+    assert list(map(analyses, result.trees[-30:])) == list(map(analyses, trees))
+    assert result.counts["transfers_reused"] == first.counts["rounds"]
+    assert (
+        result.cross_validation["sentences"] == 20 and result.cross_validation["uas"]["score"] > 90
+    )
+    asked = {tuple(tree.words()) for tree in grammars.read_treebank(out / "ask-sentences.conllu")}
+    assert asked.isdisjoint(tuple(tree.words()) for tree in trees[:20])
+    transfer.bootstrap(**inputs, trees=tmp_path / "mine.conllu", out=tmp_path / "fresh")
+    assert contents(out) == contents(tmp_path / "fresh")
+
+
+def test_cross_validation_does_not_see_the_tree_that_it_scores(inputs, out, tmp_path):
+    def chained(tree, step):
+        size = len(tree.rows)
+        heads = [(n + step) % (size + 1) for n in range(1, size + 1)]
+        rows = [
+            r._replace(head=str(h), deprel="dep" if h else "root")
+            for r, h in zip(tree.rows, heads, strict=True)
+        ]
+        return replace(tree, rows=rows)
+
+    grammars.write_treebank(
+        [chained(t, (-1) ** n) for n, t in enumerate(gold_trees())], tmp_path / "mine"
+    )
+    result = transfer.bootstrap(**inputs, trees=tmp_path / "mine", out=out)
+    assert result.cross_validation["uas"]["score"] < 70
+
+
+def test_partial_crossing_and_foreign_trees_are_kept_and_completed(inputs, out, write):
+    words = gold_trees()[0].words()
+    said = ["_ 3 _", "INTJ 4 vocative", "_ _ nmod", *["_ _ _"] * (len(words) - 3)]
+    mine = conllu(*(f"{w} {rest}" for w, rest in zip(words, said, strict=True))) + conllu(
+        "zz NOUN 0 root"
+    )
+    result = transfer.bootstrap(**inputs, trees=write("mine.conllu", mine), out=out)
+    found = analyses(result.trees[-30])
+    assert (found[0][1], found[1], found[2][2]) == ("3", ("INTJ", "4", "vocative"), "nmod")
+    assert (
+        result.counts["answered_trees_not_in_text"] == 1
+        and len(result.trees) == result.counts["sentences"]
+    )
+    assert_valid_ud(out / "text.conllu")
+
+
+def test_our_guesses_are_no_answers(inputs, out):
+    before = contents(out)
+    shutil.copy(out / "text.conllu", out / "copy.conllu")
+    trees = [out / "ask-sentences.conllu", out / "copy.conllu"]
+    result = transfer.bootstrap(**inputs, tags=out / "ask-words.tsv", trees=trees, out=out)
+    assert result.counts["answered_trees"] == result.counts["answered_words"] == 0
+    assert contents(out)[1:] == before[1:] and len(result.warnings) == 3
+
+
+def test_answered_files_are_read_and_never_written_over(inputs, out):
+    words, sentences = out / "ask-words.tsv", out / "ask-sentences.conllu"
+    rows = [line.split("\t") for line in words.read_text().splitlines()]
+    assert rows[0] == ["word", "upos", "guess", "uses", "glosses", "example1", "example2"]
+    article = next(row for row in rows if row[0] == invented("the"))
+    assert article[1:3] == ["", "DET"] and article[4] == "the" and f"[{article[0]}]" in article[6]
+    article[1] = "ok"
+    words.write_text("\r\n".join(map(";".join, rows)), encoding="utf-16")
+    asked = sentences.read_text().split("\n\n")
+    asked[0], asked[1] = (
+        asked[0].replace("checked = no", "checked = yes"),
+        asked[1].replace("\tdet\t", "\tclf\t"),
+    )
+    sentences.write_text("\n\n".join(asked))
+    (out / "text.conllu").write_text("mine")
+    edited = words.read_bytes(), sentences.read_bytes()
+    for _ in range(2):
+        result = transfer.bootstrap(**inputs, tags=words, trees=sentences, out=out)
+        assert (words.read_bytes(), sentences.read_bytes()) == edited
+        assert [result.files[path.name].stem for path in (words, sentences)] == [
+            "ask-words-2",
+            "ask-sentences-2",
+        ]
+    assert (result.counts["answered_words"], result.counts["answered_trees"]) == (1, 2)
+    assert (out / "text-edited-1.conllu").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["a NOUN 0 root", "b NOUM 1 dep"], ":2: 'NOUM' is no tag"),
+        (["a NOUN 0 root", "b NOUN 0 root"], ":1: this sentence has several roots"),
+        (["a NOUN 0 root", "b NOUN 1 root"], ":2: HEAD is 1 and DEPREL is root"),
+    ],
+)
+def test_a_mistake_in_a_tree_is_located_before_anything_is_written(
+    rows, message, inputs, write, tmp_path
+):
+    with pytest.raises(fst.InputError, match=message):
+        transfer.bootstrap(**inputs, trees=write("mine", conllu(*rows)), out=tmp_path / "o")
+    assert not (tmp_path / "o").exists()
+
+
+def test_inputs_and_other_folders_are_not_written_over(inputs, out, tmp_path, write):
+    with pytest.raises(fst.InputError, match="write over this input"):
+        transfer.bootstrap(**inputs, trees=out / "text.conllu", out=out)
+    write("treebank.conllu", "mine")
+    with pytest.raises(fst.InputError, match="no record of a bootstrap"):
+        transfer.bootstrap(**inputs, out=tmp_path)
+
+
+@pytest.mark.parametrize("text", ["Word", "<b>x</b> isn't “1” _ #. Cafe\u0301?\n\n" + "a " * 450])
+def test_the_command_on_tiny_and_messy_running_text_with_no_word_list(text, write, tmp_path):
+    done = tbt(
+        "bootstrap", SOURCE, "--text", write("t", text), "--tokenize", "--out", tmp_path / "o"
+    )
+    assert done.exit_code == 0 and "0% are in the word list" in done.stdout
+    assert "too little for the tags" in done.stderr and "too little to learn" in done.stderr
+    assert_valid_ud(tmp_path / "o" / "text.conllu")
+    assert "<b>" not in (tmp_path / "o" / "report.html").read_text()
+
+
+def test_a_run_learns_the_order_of_given_trees_where_the_text_says_nothing(tmp_path, write):
+    mine = conllu("x NOUN 0 root", "y ADJ 1 amod", "z VERB _ _") * 10
+    settings = {"text": DEMO / "dialect.txt", "order": 1, "sweeps": 10}
+
+    def shares(**more):
+        learned = transfer.run(
+            SOURCE, "ud", out=tmp_path / str(len(more)), **settings, **more
+        ).learned
+        return {found.order for found in learned if found.share > 0.8}
+
+    assert "amod before nominal" in shares()
+    assert {"amod after nominal", "obj after VERB"} <= shares(trees=write("mine", mine))
