@@ -84,6 +84,6 @@ def _rows(text: str, delimiter: str, path: StrPath) -> Iterator[tuple[int, list[
 
 def _unquoted(cell: str) -> str:
     is_quoted = (
-        len(cell) > 2 and cell[0] == cell[-1] == '"' and '"' not in cell[1:-1].replace('""', "")
+        len(cell) > 1 and cell[0] == cell[-1] == '"' and '"' not in cell[1:-1].replace('""', "")
     )
     return cell[1:-1].replace('""', '"') if is_quoted else cell

@@ -170,3 +170,17 @@ def test_the_text_chooses_among_translations(learner, write, tmp_path):
     ):
         assert sum(" ".join(tree.words()) in ("i bin", "er is") for tree in trees) >= 95
     assert result.counts["translated_words"] == 150
+
+
+def test_a_few_bad_rows_are_skipped_and_counted():
+    good = "".join(f"a{n}\tb\n" for n in range(20))
+    table = parse_table(f"{good}lonely\n\tb\n", "t")
+    assert len(table.entries) == 20
+    assert table.notes[0].startswith("t:21: the target is missing")
+    assert table.notes[0].endswith("(2 such row(s) were skipped: line 21, 22)")
+
+
+@pytest.mark.parametrize("header", ["", "word\ttarget\n"])
+def test_tags_in_an_unnamed_third_column(header):
+    entries = parse_table(f"{header}owl\thibou\tnoun\nold\tvieux\n", "t").entries
+    assert entries == {("owl", "NOUN"): {"hibou": 1.0}, ("old", ""): {"vieux": 1.0}}

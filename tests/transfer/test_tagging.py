@@ -163,6 +163,7 @@ def test_unrelated_languages_are_not_taken_for_relatives():
     [
         "word\tupos\nCi\tADP\nla\tAUX, PRON\nmu\t\n'-ko\tPRON\n",
         'Tags;;\nUPOS;Word;guess\nadp;ci;X\n"aux; pron";la;X\n;mu;X\nOK;-ko;PRON\n',
+        '"word"\t"upos"\n"ci"\t"ADP"\n"la"\t"AUX PRON"\n"mu"\t""\n"-ko"\t"PRON"\n',
         "ci,ADP\nla,AUX\nla,PRON\nmu,_\n-ko,PRON\n",
     ],
 )

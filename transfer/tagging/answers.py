@@ -52,7 +52,11 @@ def read_answers(
         answers.tags |= found
     by_words: dict[tuple[str, ...], list[DependencyTree]] = {}
     for path in expand_paths(trees) if trees else ():
-        given = read_treebank(path, encoding=encoding)
+        malformed: list[InputError] = []
+        given = read_treebank(path, encoding=encoding, skipped=malformed)
+        # An answer is never left out, so the reader's advice to skip it does not apply.
+        if malformed:
+            raise malformed[0]
         read = [tree for tree in given if isinstance(tree, DependencyTree)]
         if not read:
             raise InputError("--trees needs CoNLL-U, not brackets", path)
@@ -105,12 +109,7 @@ def parse_tags(
     for number, cells in rows:
         row = dict(zip(names, cells, strict=False))
         word, cell = unguarded(row.get("word", "")), row.get("upos", "")
-        if (
-            header_at is None
-            and len(cells) == 1
-            and word.split()[-1].upper() in by_capitals
-            and " " in word
-        ):
+        if len(cells) == 1 and " " in word and word.rpartition(" ")[2].upper() in by_capitals:
             raise InputError("separate the word and its tag with a tab", path, number)
         if cell.lower() == ACCEPT and row.get("guess"):
             cell = row["guess"]
