@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fst.arrays import Bools, Floats, Ints, log_sum_by, offsets_of, owners_of, ranges, search
-from fst.files import StrPath
+from fst.files import StrPath, WrongTypeError
 
 NO_LABEL = -1
 NO_STATE = -1
@@ -24,7 +24,7 @@ def canonical(word: str) -> str:
 
 def require_words(words: Iterable[str]) -> Iterable[str]:
     if isinstance(words, str):
-        raise TypeError(f"expected a list of words, not the string {words!r}; split it first")
+        raise WrongTypeError(f"expected a list of words, not the string {words!r}; split it first")
     return words
 
 

@@ -9,6 +9,7 @@ import lzma
 import math
 import os
 import re
+import reprlib
 import sys
 import zlib
 from collections.abc import Callable, Sequence
@@ -46,6 +47,14 @@ class InputError(ValueError):
     def __str__(self) -> str:
         place = ":".join(str(part) for part in (self.path, self.line) if part is not None)
         return f"{place}: {self.cause}" if place else self.cause
+
+
+class WrongTypeError(InputError, TypeError):
+    """An argument of a Python function is no kind of thing that it takes."""
+
+    @classmethod
+    def of(cls, name: str, wanted: str, given: object) -> WrongTypeError:
+        return cls(f"{name} must be {wanted}, not {reprlib.repr(given)}")
 
 
 def _read_raw(path: StrPath) -> bytes:

@@ -4,7 +4,8 @@
 `BootstrapResult`; `tag` is its first step.
 
 `run` learns a transfer model and writes a treebank, `apply` uses a learned model on other trees;
-both return a `RunResult`. `evaluate` scores a treebank against gold trees, and `sweep` runs a
+both return a `RunResult`, as does `load_run`. It gives any source tree a `Posterior`. A `Learner`
+of your own can do the learning. `evaluate` scores a treebank against gold trees, and `sweep` runs a
 grid of settings. `forest` gives one tree's target trees as a grammar.
 
 `train_parser`, `train_dmv`, `train_ccm`, `train_bilingual` and `train_hidden_tag` each make a
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from transfer.bootstrapping.bootstrapper import BootstrapResult, bootstrap
     from transfer.evaluation.evaluator import evaluate
     from transfer.experiments.sweeping import SweepResult, sweep
-    from transfer.forests.single import forest
+    from transfer.learners.base import Learner
     from transfer.models.base import Model, load_model
     from transfer.models.bilingual import train_bilingual
     from transfer.models.ccm import train_ccm
@@ -26,13 +27,17 @@ if TYPE_CHECKING:
     from transfer.models.hidden_tag import train_hidden_tag
     from transfer.models.parser import train_parser
     from transfer.runs.applying import apply
-    from transfer.runs.job import RunResult
+    from transfer.runs.model import Posterior
+    from transfer.runs.result import RunResult, load_run
     from transfer.runs.runner import run
+    from transfer.runs.single import forest
     from transfer.tagging.text import tag
 
 __all__ = [
     "BootstrapResult",
+    "Learner",
     "Model",
+    "Posterior",
     "RunResult",
     "SweepResult",
     "apply",
@@ -40,6 +45,7 @@ __all__ = [
     "evaluate",
     "forest",
     "load_model",
+    "load_run",
     "run",
     "sweep",
     "tag",
@@ -56,10 +62,13 @@ _HOMES = {
     "bootstrap": "bootstrapping.bootstrapper",
     "tag": "tagging.text",
     "train_parser": "models.parser",
-    "RunResult": "runs.job",
+    "RunResult": "runs.result",
+    "load_run": "runs.result",
+    "Learner": "learners.base",
+    "Posterior": "runs.model",
     "SweepResult": "experiments.sweeping",
     "sweep": "experiments.sweeping",
-    "forest": "forests.single",
+    "forest": "runs.single",
     "apply": "runs.applying",
     "evaluate": "evaluation.evaluator",
     "run": "runs.runner",

@@ -6,13 +6,15 @@ Going through bytes keeps every digit of a weight, and is far faster than visiti
 from __future__ import annotations
 
 import struct
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fst.automaton import Automaton
 from fst.files import InputError
-from fst.openfst.layout import Machine, automaton_of
+from fst.openfst.layout import LABEL_ZERO_MEANINGS, Machine, automaton_of, automaton_of_file
+from fst.settings import require_one_of
 
 MAGIC = struct.pack("<i", 2125659606)
 ARC_TYPES = ("log64", "log", "standard")
@@ -112,6 +114,12 @@ def machine_of_pynini(given: Any) -> Machine:
     )
 
 
+def read_pynini(machine: Any, label_zero: str | None) -> Automaton:
+    """As if it were read from its file, where label 0 may be backoff."""
+    require_one_of(label_zero=(label_zero, LABEL_ZERO_MEANINGS))
+    return automaton_of_file(machine_of_pynini(machine), label_zero)
+
+
 def from_pynini(machine: Any, backoff_label: int | str | None = None) -> Automaton:
     """An automaton from a `pynini.Fst` of any arc type, read as costs whose paths add up.
 
@@ -119,6 +127,9 @@ def from_pynini(machine: Any, backoff_label: int | str | None = None) -> Automat
     epsilon. Arcs with `backoff_label`, a number (0 included) or a symbol, are failure arcs.
     """
     read = machine_of_pynini(machine)
+    if backoff_label is None and read.zero_is_backoff:
+        note = "it was written with backoff on label 0, which was read as epsilon; to keep its "
+        read = replace(read, notes=(*read.notes, f"{note}probabilities, give backoff_label=0"))
     if not isinstance(backoff_label, str):
         return automaton_of(read, backoff_label)
     for label, name in read.names.items():

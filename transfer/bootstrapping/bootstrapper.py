@@ -18,12 +18,12 @@ from grammars.treebanks.sentences import Sentences
 from grammars.treebanks.tree import Tree
 from transfer.bootstrapping import outputs, questions
 from transfer.bootstrapping.ordering import Orderer, dependencies
+from transfer.bootstrapping.report import format_bootstrap_report
 from transfer.bootstrapping.training import Trainer
 from transfer.bootstrapping.translating import Translator
 from transfer.lexicons.lexicon import LexiconSource, locate
 from transfer.models.base import Model, Record, in_pieces
 from transfer.models.parser import ParserModel, as_trees
-from transfer.report.bootstrap_report import format_bootstrap_report
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
 from transfer.tables import format_table
@@ -122,7 +122,7 @@ def bootstrap(
         "versions": folder.versions(),
         "counts": counts | {"transfers_reused": orderer.reused},
         "tags_changed": orderer.changes,
-        "transfers": [str(own.treebank.parent.relative_to(place.out)) for own in last.runs],
+        "transfers": [f"{outputs.STEPS}/{path.name}" for path in orderer.used[-len(sources) :]],
         "cross_validation": validation,
         "warnings": warnings,
     }

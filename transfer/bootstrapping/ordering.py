@@ -17,7 +17,7 @@ from grammars.parser.examples import Examples
 from grammars.treebanks.dependencies import DependencyTree
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
-from transfer.runs.job import RunResult
+from transfer.runs.result import RunResult
 from transfer.runs.runner import run
 from transfer.tagging.induction import Inducer
 from transfer.tagging.text import RawText

@@ -88,8 +88,8 @@ def bootstrap(
 
 
 def _print_summary(result: BootstrapResult) -> None:
+    from transfer.bootstrapping.report import COVERAGE
     from transfer.bootstrapping.training import FEWEST_VALIDATED
-    from transfer.report.bootstrap_report import COVERAGE
 
     counts = result.counts
     print(f"Parsed {counts['words']:,} words in {counts['sentences']:,} sentence(s).")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from transfer import defaults
 from transfer.cli import options
 from transfer.cli.terminal import print_json, print_table, progress_bar, reporting_errors, warn
 
@@ -28,12 +29,12 @@ def explain(
         Option(metavar="DIR", help="Write forest.dot and intersection.dot for Graphviz."),
     ] = None,
     order: options.Order = None,
-    on: options.On = "word",
+    on: options.On = defaults.ON,
     lexicon: options.Lexicon = None,
-    candidates: options.Candidates = 8,
+    candidates: options.Candidates = defaults.CANDIDATES,
     disable: options.Disable = None,
-    smoothing: options.Smoothing = "kneser-ney",
-    pseudocount: options.Pseudocount = 1.0,
+    smoothing: options.Smoothing = defaults.SMOOTHING,
+    pseudocount: options.Pseudocount = defaults.PSEUDOCOUNT,
     symbols: options.Symbols = None,
     label_zero: options.LabelZero = None,
     encoding: options.Encoding = None,
@@ -41,16 +42,14 @@ def explain(
 ) -> None:
     """Show one tree's rules, and its best target trees with their scores."""
     from fst import InputError
-    from grammars import read_treebank
     from transfer.lexicons.lexicon import Lexicon
-    from transfer.rules.parser import load_rules
-    from transfer.runs.applying import StoredModel
-    from transfer.runs.target import load_target
+    from transfer.runs.inputs import Inputs, load_target, rules_of, trees_of
+    from transfer.runs.model import TransferModel
     from transfer.workbench import explaining
 
     warnings: list[str] = []
     with reporting_errors(), progress_bar():
-        trees = read_treebank(source, encoding=encoding)
+        trees = trees_of("source", source, encoding)
         if tree > len(trees):
             raise InputError(
                 f"it has {len(trees):,} trees, so --tree cannot be {tree}", trees[0].path
@@ -60,7 +59,7 @@ def explain(
                 warnings.append(
                     "--run brings its own rules, lexicon and language model; those are used"
                 )
-            question = explaining.under_run(trees[tree - 1], StoredModel.load(run), warnings)
+            question = TransferModel.load(run).posterior(trees[tree - 1], warnings)
         elif rules is None:
             raise InputError("give --rules with --text or --lm; or --run")
         else:
@@ -74,13 +73,22 @@ def explain(
                 symbols=symbols,
                 label_zero=label_zero,
                 encoding=encoding,
+                warnings=warnings,
             )
             words = Lexicon(lexicon, candidates, encoding)
-            warnings += [*target.notes, *words.notes]
-            rule_set = load_rules(rules, disable or (), encoding)
-            question = explaining.under_prior(
-                trees, tree - 1, rule_set, words, target.lm, on, warnings
+            warnings += words.notes
+            rule_set = rules_of(rules, disable or (), encoding)
+            inputs = Inputs.prepare(
+                trees,
+                rule_set,
+                words,
+                target,
+                on=on,
+                encoding=encoding,
+                skip_bad=False,
+                warnings=warnings,
             )
+            question = explaining.under_prior(inputs, tree - 1)
         found = explaining.explain(question, best, dot)
     warn(warnings)
     if as_json:

@@ -105,8 +105,8 @@ def coverage(
     as_json: options.AsJson = False,
 ) -> None:
     """Count each rule's matches, what no rule covers, and the forests' sizes."""
+    from transfer.forests.coverage import forest_sizes, tabulate
     from transfer.rules.parser import load_rules
-    from transfer.workbench.coverage import forest_sizes, tabulate
 
     with reporting_errors():
         forests = _forests(load_rules(rules, disable or (), encoding), source, lexicon, encoding)

@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import transfer
+from transfer import defaults
 from transfer.cli import options
 from transfer.cli.summary import print_summary, show_result
 from transfer.cli.terminal import progress_bar, reporting_errors
@@ -30,34 +31,36 @@ def run(
         ),
     ] = None,
     order: options.Order = None,
-    on: options.On = "word",
+    on: options.On = defaults.ON,
     lexicon: options.Lexicon = None,
-    candidates: options.Candidates = 8,
+    candidates: options.Candidates = defaults.CANDIDATES,
     disable: options.Disable = None,
     learner: Annotated[
         str | None,
         Option(metavar="match|gibbs|gibbs-full", help="[default: the best measured for the input]"),
     ] = None,
-    smoothing: options.Smoothing = "kneser-ney",
-    pseudocount: options.Pseudocount = 1.0,
+    smoothing: options.Smoothing = defaults.SMOOTHING,
+    pseudocount: options.Pseudocount = defaults.PSEUDOCOUNT,
     symbols: options.Symbols = None,
     label_zero: options.LabelZero = None,
     sweeps: Annotated[
         int | None,
         Option(metavar="N", help="Sweeps of learning.  [default: 20 for match, else 30]"),
     ] = None,
-    samples: options.Samples = 1,
+    samples: options.Samples = defaults.SAMPLES,
     chains: Annotated[
         int, Option(metavar="N", help="Chains to compare; the first is written.")
-    ] = 1,
+    ] = defaults.CHAINS,
     budget: Annotated[
         int,
         Option(
             metavar="N", help="Multiply-adds for a tree; past it, blocked Gibbs. 0 is no limit."
         ),
-    ] = 20_000_000,
-    temperature: Annotated[float, Option(metavar="T", help=_TEMPERATURE_HELP)] = 0.5,
-    seed: options.Seed = 0,
+    ] = defaults.BUDGET,
+    temperature: Annotated[
+        float, Option(metavar="T", help=_TEMPERATURE_HELP)
+    ] = defaults.TEMPERATURE,
+    seed: options.Seed = defaults.SEED,
     encoding: options.Encoding = None,
     skip_bad: options.SkipBad = False,
     jobs: options.Jobs = None,
@@ -107,11 +110,11 @@ def apply(
     run: Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")],
     source: options.Sources,
     out: options.Out,
-    samples: options.Samples = 1,
+    samples: options.Samples = defaults.SAMPLES,
     temperature: Annotated[
         float | None, Option(metavar="T", help=f"{_TEMPERATURE_HELP}  [default: the run's]")
     ] = None,
-    seed: options.Seed = 0,
+    seed: options.Seed = defaults.SEED,
     encoding: options.Encoding = None,
     skip_bad: options.SkipBad = False,
     jobs: options.Jobs = None,

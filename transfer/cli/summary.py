@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from transfer.cli.terminal import print_json, print_table, warn
 
 if TYPE_CHECKING:
-    from transfer.runs.job import RunResult
+    from transfer.runs.result import RunResult
 
 _FINDINGS_SHOWN = 12
 
@@ -33,6 +33,7 @@ def show_result(result: RunResult, as_json: bool) -> None:
 
 
 def print_summary(result: RunResult) -> None:
+    from transfer.learners.registry import stored_learner
     from transfer.runs.census import REMARKS
 
     counts = result.counts
@@ -58,7 +59,7 @@ def print_summary(result: RunResult) -> None:
         print_table(("rule", "outcome", "target", "source", "cases"), rows, text_columns=2)
     if (
         result.convergence
-        and result.learner != "match"
+        and stored_learner(result.learner).samples_posterior
         and (total := result.convergence[0])["r_hat"]
     ):
         print(

@@ -84,7 +84,7 @@ def evaluate(
         if text
         else [tree.words(on) for tree in gold_trees]
     )
-    result = {
+    result: dict[str, Any] = {
         "word_order": order_agreement(gold_trees, treebanks),
         "divergence": {
             name: _divergences([tree.words(on) for tree in trees], sentences, on, order)

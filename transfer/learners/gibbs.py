@@ -4,27 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, draw_log_dirichlet, sum_by
+from fst.arrays import Floats, Ints, draw_log_dirichlet
 from fst.automaton import Automaton, any_string
+from fst.files import InputError
 from fst.ngrams.dirichlet import DirichletNgram
-from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary
+from fst.ngrams.trie import NgramTrie, TrieLayout, Vocabulary, encode
 from grammars.wcfg.sampling import ForestSampler
-from transfer.forests.parameters import Parameters
 from transfer.learners.base import Engine, Learner, Sweep
-
-
-def mean_weights(parameters: Parameters, counts: Floats) -> Floats:
-    """The posterior mean of each cell."""
-    shapes, groups = parameters.prior + counts, parameters.target_group
-    return np.exp(parameters.with_fixed(np.log(shapes / sum_by(groups, shapes, 0)[groups])))
+from transfer.learners.settings import Settings
+from transfer.learners.target import Target
 
 
 class Gibbs(Learner):
     """The reduced model: draw the transfer model, then the trees, under a fixed language model."""
 
-    def __init__(self, engine: Engine, lm: Automaton) -> None:
-        super().__init__(engine)
-        self._lm = lm
+    name = "gibbs"
 
     def _counts(self) -> Floats:
         return self.forests.count_cells(self.state.get("rules", np.zeros(0, np.int32)))
@@ -40,31 +34,31 @@ class Gibbs(Learner):
         return self._lm
 
     def sweep(self) -> Sweep:
-        log_weights = self.forests.log_weights(self._draw_transfer_model())
-        result = self.engine.draw(self._draw_lm(), log_weights, self.state.get("rules"))
-        self.state["rules"] = result.draws.rules
-        return result
+        return self._draw_under(self._draw_transfer_model(), self._draw_lm())
 
     def weights(self) -> Floats:
-        return mean_weights(self.forests.parameters, self._counts())
-
-
-class FrozenGibbs(Gibbs):
-    """Draws trees under given weights, and learns nothing."""
-
-    def __init__(self, engine: Engine, lm: Automaton, log_weights: Floats) -> None:
-        super().__init__(engine, lm)
-        self._log_weights = log_weights
-
-    def _draw_transfer_model(self) -> Floats:
-        return self._log_weights
-
-    def weights(self) -> Floats:
-        return np.exp(self._log_weights)
+        return self.mean_weights(self._counts())
 
 
 class GibbsFull(Gibbs):
     """The full model: the language model is drawn too, given the text and the trees' words."""
+
+    name = "gibbs-full"
+
+    @classmethod
+    def check(
+        cls, target: Target, settings: Settings, has_lexicon: bool, warnings: list[str]
+    ) -> None:
+        if target.sentences is None:
+            raise InputError(
+                f"{cls.name} takes its prior from the text's counts; give --text, not --lm"
+            )
+        super().check(target, settings, has_lexicon, warnings)
+
+    @classmethod
+    def start(cls, engine: Engine, target: Target, settings: Settings) -> Learner:
+        assert target.sentences is not None
+        return cls(engine, *encode(target.sentences), settings.order, settings.pseudocount)
 
     def __init__(
         self, engine: Engine, vocabulary: Vocabulary, text: Ints, order: int, pseudocount: float

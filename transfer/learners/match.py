@@ -16,12 +16,15 @@ from scipy.sparse.linalg import cg
 
 from fst.arrays import Floats, Ints, log_sum_by, sum_by
 from fst.automaton import Automaton, any_string
-from fst.generation import generate
+from fst.files import InputError
 from fst.ngrams.trie import Vocabulary
 from grammars.wcfg.sampling import Draws
 from transfer.forests.parameters import Parameters
 from transfer.learners.base import Engine, Learner, Sweep
 from transfer.learners.contrast import NOMINAL_TOKENS, contrast
+from transfer.learners.observed import observed_orders
+from transfer.learners.settings import Settings
+from transfer.learners.target import Target
 from transfer.learners.tying import factor_matrix
 
 KEPT_LOG_ODDS = 2.0
@@ -30,26 +33,9 @@ _STEP = 0.6
 _MOMENTUM = 0.75
 _DAMPING = 0.3
 _TREE_WEIGHT = 10.0  # a case in a target tree, against one in text
-_TARGET_TOKENS = 400_000
 _SAMPLE_TOKENS = 200_000
 _MOST_DRAWS = 100
-_FEWEST_EFFECTIVE_SENTENCES = 100
 _LEAST_WORD_COUNT = 3.0  # nominal; rarer words are pooled into one
-
-
-def target_sample(lm: Automaton) -> tuple[Ints, Ints] | None:
-    """Labels and offsets of sentences drawn from the model; None if it is no probability model.
-
-    The target's n-grams are counted in these, so that any kind of automaton serves.
-    """
-    labels, offsets, effective = generate(lm, _TARGET_TOKENS, np.random.default_rng(0))
-    return (labels, offsets) if effective >= _FEWEST_EFFECTIVE_SENTENCES else None
-
-
-def prior_log_weights(parameters: Parameters) -> Floats:
-    """With no evidence, the source order is kept."""
-    bonus = KEPT_LOG_ODDS * (parameters.is_kept & parameters.is_reordering)
-    return normalized(parameters, parameters.with_fixed(bonus + np.log(parameters.prior)))
 
 
 def normalized(parameters: Parameters, log_weights: Floats) -> Floats:
@@ -66,25 +52,62 @@ def sharpened(parameters: Parameters, log_weights: Floats, temperature: float) -
 
 
 class Match(Learner):
-    def __init__(
-        self,
-        engine: Engine,
-        lm: Automaton,
-        target: tuple[Ints, Ints],
-        order: int,
-        temperature: float,
-        start: Floats | None = None,
-        observed: Floats | None = None,
-    ) -> None:
-        """`target` is the model's `target_sample`. `start` has log weights, by default the prior's.
+    name = "match"
+    default_sweeps = 20
+    objective_title = "N-gram mismatch with the target"
+    samples_posterior = False
 
-        `observed` has the `observed_orders` of some target trees.
-        """
-        super().__init__(engine)
-        self._observed = observed
-        self._lm, self._order, self._temperature = lm, order, temperature
+    @classmethod
+    def check(
+        cls, target: Target, settings: Settings, has_lexicon: bool, warnings: list[str]
+    ) -> None:
+        if target.sample is None:
+            raise InputError(
+                f"{cls.name} needs weights that are close to probabilities; use --learner gibbs"
+            )
+        if not target.lm.is_deterministic:
+            warnings.append(
+                f"the automaton is nondeterministic, so {cls.name} favours sentences with many paths; "
+                "determinise it, or use --learner gibbs"
+            )
+        if has_lexicon and settings.on != "word":
+            warnings.append(
+                f"with --on {settings.on} the text says nothing of words, so the lexicon's own weights decide"
+            )
+
+    @classmethod
+    def start(cls, engine: Engine, target: Target, settings: Settings) -> Learner:
+        return cls(engine, target, settings)
+
+    @classmethod
+    def frozen(
+        cls, engine: Engine, target: Target, settings: Settings, log_weights: Floats
+    ) -> Learner:
+        return cls(engine, target, settings, log_weights)
+
+    @classmethod
+    def prior_log_weights(cls, parameters: Parameters) -> Floats:
+        """With no evidence, the source order is kept."""
+        bonus = KEPT_LOG_ODDS * (parameters.is_kept & parameters.is_reordering)
+        return normalized(parameters, parameters.with_fixed(bonus + np.log(parameters.prior)))
+
+    @classmethod
+    def log_weights_for_drawing(
+        cls, parameters: Parameters, learned: Floats, settings: Settings
+    ) -> Floats:
+        return sharpened(parameters, learned, settings.temperature)
+
+    def __init__(
+        self, engine: Engine, target: Target, settings: Settings, start: Floats | None = None
+    ) -> None:
+        """`start` has log weights, by default the prior's."""
+        super().__init__(engine, target.lm)
+        if target.sample is None:
+            raise InputError("the language model's weights are not those of a probability model")
+        self._order, self._temperature = settings.order, settings.temperature
         forests = self.forests
-        self._read_target(*target)
+        self._observed = observed_orders(target.trees, forests) if target.trees else None
+        self._read_target(*target.sample)
         self._start = self._informed_prior() if start is None else start
         first = engine.sampler.exact.draw(
             any_string(), forests.log_weights(self._start), engine.rng
@@ -117,7 +140,9 @@ class Match(Learner):
         uses = np.maximum(1, forests.count_cells(rules))
         shares = forests.count_cells(rules, self._terminal_shares[terminals]) / uses
         frequencies = np.log(shares, out=np.zeros(len(shares)), where=forests.parameters.is_lexical)
-        return normalized(forests.parameters, prior_log_weights(forests.parameters) + frequencies)
+        return normalized(
+            forests.parameters, self.prior_log_weights(forests.parameters) + frequencies
+        )
 
     def _log_weights(self) -> Floats:
         return normalized(
@@ -158,10 +183,23 @@ class Match(Learner):
         curvature = centred.T @ sparse.diags_array(mass) @ centred
         curvature += sparse.eye_array(len(factors)) * (1 + _DAMPING)
         scaling = sparse.diags_array(1 / curvature.diagonal())
-        step, _ = cg(curvature, centred.T @ gradient - factors, M=scaling)
+        step, unfinished = cg(curvature, centred.T @ gradient - factors, M=scaling)
+        rough_steps = self.state.get("rough_steps", np.zeros(1, int)) + bool(unfinished)
         # N-grams show only part of what the curvature assumes, so plain steps fall short.
         velocity = _MOMENTUM * self.state["velocity"] + _STEP * step
-        self.state = {"factors": factors + velocity, "velocity": velocity}
+        self.state = {
+            "factors": factors + velocity,
+            "velocity": velocity,
+            "rough_steps": rough_steps,
+        }
+
+    def notes(self) -> list[str]:
+        if rough_steps := int(self.state.get("rough_steps", np.zeros(1))[0]):
+            return [
+                f"in {rough_steps} sweep(s) the Newton step was solved only roughly; more --sweeps "
+                "will make up for it"
+            ]
+        return []
 
     def _by_trees(self, observed: Floats, alone: Floats) -> tuple[Floats, Floats]:
         """The observed cases, shared out among their likely sources; and as many as the model has them."""

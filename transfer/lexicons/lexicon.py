@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fst.automaton import canonical
-from fst.files import InputError, StrPath, decode, read_bytes
+from fst.files import InputError, StrPath, WrongTypeError, decode, read_bytes
 from fst.openfst.objects import MAGIC
 from fst.transducers import WordTransducer
 from grammars.treebanks.tagsets import UPOS_OF_PENN
 from grammars.treebanks.tree import Token
+from transfer import defaults
 from transfer.lexicons.table import Table, parse_table
 
-DEFAULT_CANDIDATES = 8
 _SMALLEST_WEIGHT = 1e-6
-# A file, a pynini transducer, or several of them.
+# A file, a dict, a pynini transducer, or several of them.
 LexiconSource = StrPath | Any | Sequence[StrPath | Any] | None
 
 
@@ -46,7 +47,7 @@ class Lexicon:
     def __init__(
         self,
         sources: LexiconSource = None,
-        candidates: int = DEFAULT_CANDIDATES,
+        candidates: int = defaults.CANDIDATES,
         encoding: str | None = None,
     ) -> None:
         listed = (
@@ -124,10 +125,32 @@ def locate(source: Any) -> Any:
     return packs.get(source, source) if isinstance(source, str) else source
 
 
+def _as_table(entries: Mapping[Any, Any]) -> str:
+    """Each word has a translation, a list of them, or a dict of them with their weights."""
+    lines = ["word\ttarget\tweight\n"]
+    for word, given in entries.items():
+        listed = [given] if isinstance(given, str) or not isinstance(given, Collection) else given
+        for target in listed:
+            if not all(
+                isinstance(side, str) and re.fullmatch("[^\t\n\r]+", side)
+                for side in (word, target)
+            ):
+                raise WrongTypeError.of(
+                    "an entry of the lexicon", "words on both sides", {word: given}
+                )
+            cells = (side.replace('"', '""') for side in (word, target))
+            weight = listed[target] if isinstance(listed, Mapping) else 1
+            lines.append('"{}"\t"{}"\t{}\n'.format(*cells, weight))
+    return "".join(lines)
+
+
 def _load(source: Any, encoding: str | None) -> Part:
+    if isinstance(source, Mapping):
+        text = _as_table(source)
+        return Part("a dict", text.encode(), parse_table(text, "the lexicon"))
     is_file = isinstance(source, str | os.PathLike)
     if not is_file and not hasattr(source, "write_to_string"):
-        raise TypeError(f"a lexicon is a file or a pynini.Fst, not {type(source).__name__}")
+        raise WrongTypeError.of("lexicon", "a file, a dict or a pynini.Fst", source)
     name = os.path.abspath(source) if is_file else "a transducer"
     data = read_bytes(source) if is_file else source.write_to_string()
     if not data.startswith(MAGIC):

@@ -18,12 +18,13 @@ from grammars.treebanks.files import read_treebank
 from grammars.treebanks.sentences import Sentences, check_words, read_unparsed
 from grammars.treebanks.tree import Node, Tree
 from grammars.tsg.heads import HeadTables
+from transfer import defaults
 from transfer.hidden_tag import learning
 from transfer.hidden_tag.building import build
 from transfer.hidden_tag.projected import Emissions, Projection
 from transfer.hidden_tag.reading_off import derived_tree, joined, lone_words
 from transfer.hidden_tag.storage import Parts
-from transfer.lexicons.lexicon import DEFAULT_CANDIDATES, Lexicon, LexiconSource
+from transfer.lexicons.lexicon import Lexicon, LexiconSource
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
 from transfer.models.tagged import completed
 from transfer.rules.parser import load_rules, parse_rules
@@ -130,7 +131,7 @@ def train_hidden_tag(
     iterations: int = 3,
     prior_count: float = 10.0,
     max_length: int = 40,
-    candidates: int = DEFAULT_CANDIDATES,
+    candidates: int = defaults.CANDIDATES,
     disable: Iterable[str] = (),
     encoding: str | None = None,
     skip_bad: bool = False,

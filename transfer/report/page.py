@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import io
+import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from markupsafe import Markup
+
+from grammars.treebanks.tree import Node
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 _MARKERS = "os^Dv"
@@ -91,3 +94,8 @@ def plot(panels: Sequence[Panel], columns: int) -> Markup:
             buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     return Markup(buffer.getvalue()[buffer.getvalue().index("<svg") :])
+
+
+def direction_of(root: Node) -> str:
+    kinds = [unicodedata.bidirectional(letter) for token in root.tokens() for letter in token.word]
+    return "rtl" if kinds.count("R") + kinds.count("AL") > kinds.count("L") else "ltr"

@@ -2,134 +2,91 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import os
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-import fst
-from fst.arrays import Floats, log_of
-from fst.files import InputError, Paths, StrPath, read_bytes
+from fst.files import InputError, StrPath, WrongTypeError, read_bytes
 from fst.settings import Progress, no_progress, require_at_least
-from grammars.treebanks.files import read_treebank
-from transfer.forests.parameters import Parameters
+from fst.storage import format_fst
+from transfer import defaults
 from transfer.learners.base import Engine, Learner
-from transfer.learners.gibbs import FrozenGibbs, mean_weights
-from transfer.learners.match import Match, prior_log_weights, target_sample
-from transfer.lexicons.lexicon import Lexicon
-from transfer.rules.parser import load_rules
-from transfer.rules.statements import RuleSet
-from transfer.runs import folder, params
-from transfer.runs.job import Job, RunResult
-from transfer.runs.settings import Settings
-from transfer.runs.target import choose_reading
-
-
-@dataclass(frozen=True)
-class StoredModel:
-    path: Path
-    settings: Settings
-    rules: RuleSet
-    lexicon: Lexicon
-    lm: fst.Automaton
-
-    @classmethod
-    def load(cls, run: StrPath) -> StoredModel:
-        path = Path(run)
-        settings = folder.read_settings(path)
-        lexicon = Lexicon(folder.lexicon_files(path), settings.candidates)
-        return cls(
-            path, settings, load_rules(path / folder.RULES), lexicon, fst.load(path / folder.LM)
-        )
-
-    def log_weights(self, parameters: Parameters, warnings: list[str]) -> Floats:
-        """The stored weights, or the prior's where the run never met a choice."""
-        weights = params.read_weights(self.path / folder.PARAMS, parameters)
-        missing = np.isnan(weights)
-        if unlearned := len(np.unique(parameters.choice_of[missing])):
-            warnings.append(
-                f"the run never met {unlearned} of the {len(parameters.choices)} choices "
-                "in these trees; those have their prior weights"
-            )
-        if self.settings.learner == "match":
-            prior = prior_log_weights(parameters)
-        else:
-            prior = log_of(mean_weights(parameters, np.zeros(len(parameters))))
-        return np.where(missing, prior, log_of(weights))
+from transfer.runs import folder
+from transfer.runs.inputs import Inputs, Trees, describe, listed
+from transfer.runs.learning import Learning
+from transfer.runs.model import TransferModel
+from transfer.runs.result import RunResult
+from transfer.runs.runner import carry_out
 
 
 def apply(
-    run: StrPath,
-    source: Paths,
+    run: StrPath | RunResult,
+    source: Trees,
     *,
-    out: StrPath,
-    samples: int = 1,
+    out: StrPath | None = None,
+    samples: int = defaults.SAMPLES,
     temperature: float | None = None,
-    seed: int = 0,
+    seed: int = defaults.SEED,
     encoding: str | None = None,
     skip_bad: bool = False,
     jobs: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> RunResult:
-    """Transfer the treebank `source` with the model in the run folder `run`, learning nothing.
+    """Transfer the treebank `source` with the model of `run`, a folder or a result, learning nothing.
 
     Choices that the run never met get their prior weights, with a warning.
     """
     require_at_least(jobs=(jobs, 1))
-    progress = progress or no_progress
+    progress, warnings = progress or no_progress, list[str]()
     progress("reading", 0, 1)
-    if Path(run).resolve() == Path(out).resolve():
+    if isinstance(run, RunResult):
+        model, home = run._model, run.treebank and run.treebank.parent
+        lm_file = b"" if out is None else format_fst(model.target.lm)
+        parts = {
+            "lm": lm_file,
+            "rules": model.rules.text.encode(),
+            "params": repr(model.weights).encode(),
+        }
+        described = {name: folder.describe_content("a run", part) for name, part in parts.items()}
+    elif isinstance(run, str | os.PathLike):
+        model, home = TransferModel.load(run), Path(run)
+        lm_file = read_bytes(home / folder.LM)
+        stored = {"lm": folder.LM, "rules": folder.RULES, "params": folder.PARAMS}
+        described = folder.describe_inputs(**{key: home / name for key, name in stored.items()})
+    else:
+        raise WrongTypeError.of("run", "a run's folder or its result", run)
+    if home and out and home.resolve() == Path(out).resolve():
         raise InputError("--out is the folder of the model itself; choose another", out)
-    model = StoredModel.load(run)
-    skipped: list[InputError] = []
-    trees = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
-    is_match = model.settings.learner == "match"
-    # One sweep in blocks would not be a sample of the posterior, so Gibbs models get no budget.
+    kind, source = model.learner, listed(source)
+    inputs = Inputs.prepare(
+        source,
+        model.rules,
+        model.lexicon,
+        model.target,
+        on=model.settings.on,
+        encoding=encoding,
+        skip_bad=skip_bad,
+        warnings=warnings,
+        needs_lm=kind.samples_posterior,
+    )
     settings = replace(
         model.settings,
         sweeps=0,
         samples=samples,
         chains=1,
+        temperature=model.settings.temperature if temperature is None else temperature,
         seed=seed,
         encoding=encoding,
         skip_bad=skip_bad,
-        budget=model.settings.budget * is_match,
-    )
-    if temperature is not None:
-        settings = replace(settings, temperature=temperature)
-    warnings: list[str] = []
-    reading = choose_reading(
-        trees, model.lm, settings.on, model.lexicon, warnings, needed=not is_match
-    )
-    stored = {"lm": folder.LM, "rules": folder.RULES, "params": folder.PARAMS}
-    inputs = folder.describe_inputs(
-        source=source, **{key: model.path / name for key, name in stored.items()}
+        # One sweep in blocks would not be a sample of the posterior.
+        budget=0 if kind.samples_posterior else model.settings.budget,
     )
 
     def make_learner(engine: Engine) -> Learner:
         log_weights = model.log_weights(engine.forests.parameters, warnings)
-        if not is_match:
-            return FrozenGibbs(engine, model.lm, log_weights)
-        if (sample := target_sample(model.lm)) is None:
-            raise InputError(
-                "its weights are not those of a probability model", model.path / folder.LM
-            )
-        return Match(engine, model.lm, sample, settings.order, settings.temperature, log_weights)
+        return kind.frozen(engine, model.target, settings, log_weights)
 
-    job = Job(
-        Path(out),
-        settings,
-        inputs,
-        trees,
-        skipped,
-        model.rules,
-        model.lexicon,
-        model.lm,
-        read_bytes(model.path / folder.LM),
-        reading,
-        warnings,
-        jobs,
-        progress,
-    )
-    return job.complete(make_learner, overwrite=overwrite, resume=False)
+    record = folder.new_record(settings, {"source": describe(source, inputs.trees), **described})
+    learning = Learning(inputs, kind, settings, record, jobs, progress)
+    return carry_out(learning, make_learner, out, lm_file, overwrite=overwrite, resume=False)

@@ -8,7 +8,7 @@ from fst.automaton import Automaton
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tree import Tree
 from transfer.forests.corpus import Forests
-from transfer.runs.target import Reading
+from transfer.runs.reading import Reading
 
 LONG_TREE = 100
 # The counts that a summary mentions when they are not zero.

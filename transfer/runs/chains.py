@@ -15,7 +15,7 @@ from fst.arrays import Floats, Ints, sum_by
 from fst.files import InputError
 from fst.settings import Progress
 from transfer.learners.base import Learner, State, Sweep
-from transfer.runs.settings import Settings
+from transfer.learners.settings import Settings
 
 CHECKPOINT_FORMAT = 1
 _TRACKED_CHOICES = 200
@@ -33,6 +33,7 @@ class History:
     samples: list[tuple[Ints, Ints]] = field(default_factory=list)
     weights: Floats = field(default_factory=lambda: np.zeros(0))
     in_blocks: int = 0  # trees that were past the budget
+    notes: list[str] = field(default_factory=list)  # the learner's
 
     def by_chain(self, settings: Settings) -> Floats:
         """[chains, sweeps, columns], for the sweeps that learned or were written."""
@@ -63,6 +64,7 @@ class Checkpoint:
             "record": self.record,
             "random_state": self.random_state,
             "in_blocks": history.in_blocks,
+            "notes": history.notes,
             "samples": len(history.samples),
         }
         arrays = with_prefix("learner", self.learner_state) | {
@@ -86,6 +88,7 @@ class Checkpoint:
                 [(stored[f"rules.{n}"], stored[f"offsets.{n}"]) for n in range(header["samples"])],
                 stored["weights"],
                 header["in_blocks"],
+                header.get("notes", []),
             )
             state = under_prefix("learner", stored)
             return cls(header["record"], history, header["random_state"], state, stored["levels"])
@@ -97,10 +100,13 @@ def run_chains(
     make_learner: Callable[[int], Learner],
     settings: Settings,
     checkpoint: Checkpoint,
-    path: Path,
+    path: Path | None,
     progress: Progress,
 ) -> History:
-    """Go on from the checkpoint. It is stored after each sweep, unless that would slow the run."""
+    """Go on from the checkpoint.
+
+    With a `path` it is stored after each sweep, unless that would slow the run.
+    """
     history, length = checkpoint.history, settings.sweeps + settings.samples
     next_save = 0.0
     for chain in range(len(history.rows) // length, settings.chains):
@@ -115,12 +121,13 @@ def run_chains(
             sweep = learner.sample() if done >= settings.sweeps else learner.sweep()
             history.note(sweep, learner)
             if chain == 0 and done >= settings.sweeps:
+                history.notes = learner.notes()
                 history.samples.append((sweep.draws.rules, sweep.draws.rule_offsets))
                 history.weights, history.in_blocks = (
                     learner.weights(),
                     int(np.count_nonzero(engine.sampler.levels)),
                 )
-            if (started := time.monotonic()) >= next_save:
+            if path is not None and (started := time.monotonic()) >= next_save:
                 checkpoint.random_state = engine.rng.bit_generator.state
                 checkpoint.learner_state, checkpoint.levels = learner.state, engine.sampler.levels
                 checkpoint.save(path)

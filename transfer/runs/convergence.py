@@ -9,9 +9,9 @@ import numpy as np
 
 from fst.arrays import Floats
 from transfer.forests.parameters import Choice
+from transfer.learners.settings import Settings
 from transfer.runs.chains import History
 from transfer.runs.findings import Finding
-from transfer.runs.settings import Settings
 
 _FEWEST_DRAWS = 4
 _HIGH_R_HAT = 1.1

@@ -7,6 +7,7 @@ import json
 import os
 import platform
 from collections.abc import Mapping
+from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,8 @@ from fst.files import (
     read_text,
     write_file,
 )
+from transfer.learners.settings import Settings
 from transfer.runs.chains import Checkpoint
-from transfer.runs.settings import Settings
 
 FORMAT = 1
 RECORD = "run.json"
@@ -37,29 +38,40 @@ CHECKPOINT = "checkpoint.npz"
 _FILES = (RECORD, CHECKPOINT, PARAMS, TRACE, LM, RULES, REPORT, "treebank.conllu", "treebank.ptb")
 
 
-def describe_content(name: StrPath, content: bytes) -> dict[str, str]:
+def describe_content(name: StrPath, content: bytes) -> dict[str, Any]:
     return {"path": os.fspath(name), "sha256": hashlib.sha256(content).hexdigest()}
 
 
-def describe_inputs(**inputs: Paths | None) -> dict[str, dict[str, str]]:
-    """Several files count as one input, with their paths joined as in $PATH."""
+def describe_inputs(**inputs: Paths | None) -> dict[str, dict[str, Any]]:
+    """Several files count as one input. `files` lists them, and `path` shows them as in $PATH."""
     described = {}
     for name, paths in inputs.items():
         if paths is not None:
             files = expand_paths(paths)
-            joined = os.pathsep.join(
+            names = [
                 str(path if str(path) == STANDARD_INPUT else path.absolute()) for path in files
-            )
-            described[name] = describe_content(joined, b"\n".join(map(read_bytes, files)))
+            ]
+            content = b"\n".join(map(read_bytes, files))
+            described[name] = describe_content(os.pathsep.join(names), content) | {"files": names}
     return described
+
+
+def _files_of(given: Mapping[str, Any]) -> list[str]:
+    """An input with no list is one file, or from release 1 several with their paths joined."""
+    path = given.get("path", "")
+    files: list[str] = given.get("files") or (
+        [path] if os.path.isfile(path) else path.split(os.pathsep)
+    )
+    return files
 
 
 def recorded_input(folder: Path, name: str) -> list[str] | None:
     """The files that the run in this folder read under that name, if they are still as they were."""
     given = read_record(folder)["inputs"].get(name, {})
-    files: list[str] = given.get("path", "").split(os.pathsep)
-    is_intact = all(map(os.path.isfile, files)) and describe_inputs(it=files)["it"] == given
-    return files if is_intact else None
+    files = _files_of(given)
+    if not all(map(os.path.isfile, files)):
+        return None
+    return files if describe_inputs(it=files)["it"]["sha256"] == given["sha256"] else None
 
 
 def treebank_of(given: Paths) -> Paths:
@@ -84,6 +96,15 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             found[name] = "not installed"
     return found
+
+
+def new_record(settings: Settings, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "settings": asdict(settings),
+        "inputs": inputs,
+        "versions": versions(),
+    }
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -122,9 +143,7 @@ def claim(
         raise InputError("give --resume or --overwrite, not both")
     present = _run_files(folder)
     inputs = {
-        Path(path).resolve()
-        for given in record["inputs"].values()
-        for path in given["path"].split(os.pathsep)
+        Path(path).resolve() for given in record["inputs"].values() for path in _files_of(given)
     }
     for path in (path for path in present if path.resolve() in inputs):
         raise InputError("the run would write over this input; choose another --out", path)

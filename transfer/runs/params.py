@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-import numpy as np
-
 from fst.arrays import Floats
 from fst.files import InputError, number_or_nan, read_text
 from transfer.forests.parameters import LEXICON, Parameters
@@ -14,6 +12,7 @@ from transfer.runs.findings import describe
 from transfer.tables import format_table, parse_row
 
 _COLUMNS = ("rule", "source", "target", "weight", "count", "reading")
+CellName = tuple[str, str, str]  # a rule, a source outcome and a target outcome
 
 
 def format_params(parameters: Parameters, weights: Floats, counts: Floats) -> str:
@@ -33,8 +32,11 @@ def format_params(parameters: Parameters, weights: Floats, counts: Floats) -> st
     return format_table(_COLUMNS, rows)
 
 
-def read_weights(path: Path, parameters: Parameters) -> Floats:
-    """The file's weight for each cell, or NaN where it has none."""
+def names_of(parameters: Parameters) -> list[CellName]:
+    return [(rule, " ".join(source), " ".join(target)) for rule, source, target in parameters.names]
+
+
+def read_weights(path: Path) -> dict[CellName, float]:
     header, *lines = read_text(path).split("\n")
     if tuple(header.split("\t")[:4]) != _COLUMNS[:4]:
         raise InputError(f"the columns must begin with {', '.join(_COLUMNS[:4])}", path, 1)
@@ -46,8 +48,5 @@ def read_weights(path: Path, parameters: Parameters) -> Floats:
         weight = number_or_nan(fields[3]) if fields[3:] else math.nan
         if not 0 <= weight < math.inf:
             raise InputError("the fourth column must be a weight of 0 or more", path, number)
-        stored[tuple(fields[:3])] = weight
-    names = (
-        (rule, " ".join(source), " ".join(target)) for rule, source, target in parameters.names
-    )
-    return np.array([stored.get(name, math.nan) for name in names])
+        stored[fields[0], fields[1], fields[2]] = weight
+    return stored

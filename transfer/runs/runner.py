@@ -2,75 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from fst.automaton import Automaton
-from fst.files import InputError, Paths, StrPath
-from fst.ngrams.trie import encode
-from fst.settings import Progress, no_progress, require_at_least, require_one_of
+from fst.files import InputError, StrPath, WrongTypeError
+from fst.settings import Progress, no_progress, require_at_least
 from fst.storage import format_fst
-from grammars.treebanks.files import read_treebank
-from grammars.treebanks.tree import Tree
-from grammars.wcfg.blocked import DEFAULT_BUDGET
+from grammars.treebanks.sentences import Sentences
+from transfer import defaults
 from transfer.learners.base import Engine, Learner
-from transfer.learners.gibbs import Gibbs, GibbsFull
-from transfer.learners.match import Match
-from transfer.learners.observed import observed_orders
-from transfer.lexicons.lexicon import DEFAULT_CANDIDATES, Lexicon, LexiconSource
-from transfer.rules.parser import load_rules
+from transfer.learners.registry import best_learner, find_learner
+from transfer.learners.settings import Settings
+from transfer.lexicons.lexicon import Lexicon, LexiconSource
 from transfer.runs import folder
-from transfer.runs.job import Job, RunResult
-from transfer.runs.settings import DEFAULT_SWEEPS, LEARNERS, Settings
-from transfer.runs.target import Target, choose_reading, load_target
+from transfer.runs.inputs import (
+    Inputs,
+    LanguageModel,
+    Trees,
+    describe,
+    describe_lm,
+    is_rule_text,
+    listed,
+    load_target,
+    rules_of,
+    trees_of,
+)
+from transfer.runs.learning import Learning
+from transfer.runs.result import RunResult, load_run
+from transfer.runs.writing import write_folder
 
 
 def run(
-    source: Paths,
+    source: Trees,
     rules: StrPath,
     *,
-    out: StrPath,
-    text: Paths | None = None,
-    lm: StrPath | Automaton | None = None,
-    trees: Paths | None = None,
+    out: StrPath | None = None,
+    text: Sentences | None = None,
+    lm: LanguageModel | None = None,
+    trees: Trees | None = None,
     order: int | None = None,
-    on: str = "word",
+    on: str = defaults.ON,
     lexicon: LexiconSource = None,
-    candidates: int = DEFAULT_CANDIDATES,
+    candidates: int = defaults.CANDIDATES,
     disable: Iterable[str] = (),
-    learner: str | None = None,
-    smoothing: str = "kneser-ney",
-    pseudocount: float = 1.0,
+    learner: str | type[Learner] | None = None,
+    smoothing: str = defaults.SMOOTHING,
+    pseudocount: float = defaults.PSEUDOCOUNT,
     symbols: StrPath | None = None,
     label_zero: str | None = None,
     encoding: str | None = None,
     skip_bad: bool = False,
     sweeps: int | None = None,
-    samples: int = 1,
-    chains: int = 1,
-    temperature: float = 0.5,
-    budget: int = DEFAULT_BUDGET,
-    seed: int = 0,
+    samples: int = defaults.SAMPLES,
+    chains: int = defaults.CHAINS,
+    temperature: float = defaults.TEMPERATURE,
+    budget: int = defaults.BUDGET,
+    seed: int = defaults.SEED,
     jobs: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> RunResult:
-    """Transfer the treebank `source` to the language of `text` or `lm`, into the folder `out`.
+    """Transfer the treebank `source` to the language of `text` or `lm`, into the folder `out` if given.
 
-    The arguments are those of `tbt run`; `lm` may also be an `fst.Automaton`, and `lexicon` a
-    `pynini.Fst` or a list. `progress` is called with a stage's name, its finished steps and its
-    total. Raises `fst.InputError` for bad input, before any file is replaced.
+    The arguments are those of `tbt run`, and objects may stand for files: trees for `source` and
+    `trees`, trees or lists of tokens for `text`, the text of `rules`, an `fst.Automaton` or a
+    `pynini.Fst` for `lm`, a dict or a `pynini.Fst` for `lexicon`, and a `Learner` class for `learner`.
+    `progress` is called with a stage's name, its finished steps and its total. Raises
+    `fst.InputError` for bad input, before any file is replaced.
     """
-    require_one_of(learner=(learner, LEARNERS))
+    kind = None if learner is None else find_learner(learner)
     require_at_least(jobs=(jobs, 1), candidates=(candidates, 1))
-    progress = progress or no_progress
+    progress, warnings = progress or no_progress, list[str]()
     progress("reading", 0, 1)
-    skipped: list[InputError] = []
-    rule_set, words = load_rules(rules, disable, encoding), Lexicon(lexicon, candidates, encoding)
-    sources = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
-    shown = read_treebank(trees, encoding=encoding) if trees else []
+    source, text, trees = map(listed, (source, text, trees))
+    rule_set, words = rules_of(rules, disable, encoding), Lexicon(lexicon, candidates, encoding)
     target = load_target(
         text,
         lm,
@@ -81,18 +89,32 @@ def run(
         symbols=symbols,
         label_zero=label_zero,
         encoding=encoding,
+        warnings=warnings,
+        trees=trees_of("trees", trees, encoding) if trees else (),
     )
-    warnings = [*target.notes, *words.notes]
-    reading = choose_reading(sources, target.lm, on, words, warnings)
-    learner = learner or _best_learner(target, warnings)
+    warnings += words.notes
+    inputs = Inputs.prepare(
+        source,
+        rule_set,
+        words,
+        target,
+        on=on,
+        encoding=encoding,
+        skip_bad=skip_bad,
+        warnings=warnings,
+    )
+    if target.trees and type(target.trees[0]) is not type(inputs.trees[0]):
+        cause = "--trees must be of the source's kind: dependencies or brackets"
+        raise InputError(cause, target.trees[0].path)
+    kind = kind or best_learner(target, warnings)
     settings = Settings(
         order=target.order,
         on=on,
-        learner=learner,
+        learner=kind.name,
         smoothing=smoothing,
         pseudocount=pseudocount,
         candidates=candidates,
-        sweeps=DEFAULT_SWEEPS[learner] if sweeps is None else sweeps,
+        sweeps=kind.default_sweeps if sweeps is None else sweeps,
         samples=samples,
         chains=chains,
         temperature=temperature,
@@ -101,70 +123,47 @@ def run(
         encoding=encoding,
         skip_bad=skip_bad,
     )
-    if learner == "match" and target.sample is None:
-        raise InputError("match needs weights that are close to probabilities; use --learner gibbs")
-    if learner == "match" and not target.lm.is_deterministic:
-        warnings.append(
-            "the automaton is nondeterministic, so match favours sentences with many paths; "
-            "determinise it, or use --learner gibbs"
-        )
-    if learner == "gibbs-full" and target.sentences is None:
-        raise InputError("gibbs-full takes its prior from the text's counts; give --text, not --lm")
-    if shown and learner != "match":
-        raise InputError("only the learner match can use --trees")
-    if shown and type(shown[0]) is not type(sources[0]):
-        raise InputError(
-            "--trees must be of the source's kind: dependencies or brackets", shown[0].path
-        )
-    inputs = folder.describe_inputs(source=source, text=text, trees=trees or None)
-    lm_file = format_fst(target.lm)
+    kind.check(target, settings, bool(words.parts), warnings)
+    lm_file = b"" if out is None else format_fst(target.lm)
+    read = {
+        "source": (source, inputs.trees),
+        "text": (text, target.sentences),
+        "trees": (trees, target.trees),
+    }
+    described = {name: describe(given, found) for name, (given, found) in read.items() if found}
     if lm is not None:
-        # The automaton as it was read, so that its symbol table and label 0 count too.
-        name = "an Automaton" if isinstance(lm, Automaton) else Path(lm).absolute()
-        inputs["lm"] = folder.describe_content(name, lm_file)
-    inputs["rules"] = folder.describe_content(rules, rule_set.text.encode())
+        described["lm"] = describe_lm(lm, lm_file)
+    rules_name = "the rules given" if is_rule_text(rules) else rules
+    described["rules"] = folder.describe_content(rules_name, rule_set.text.encode())
     for number, part in enumerate(words.parts, 1):
-        inputs[f"lexicon-{number}"] = folder.describe_content(part.name, part.content)
-    job = Job(
-        Path(out),
-        settings,
-        inputs,
-        sources,
-        skipped,
-        rule_set,
-        words,
-        target.lm,
-        lm_file,
-        reading,
-        warnings,
-        jobs,
-        progress,
+        described[f"lexicon-{number}"] = folder.describe_content(part.name, part.content)
+    learning = Learning(
+        inputs, kind, settings, folder.new_record(settings, described), jobs, progress
     )
-    return job.complete(
-        partial(_make_learner, target, shown, settings), overwrite=overwrite, resume=resume
-    )
+    start = partial(kind.start, target=target, settings=settings)
+    return carry_out(learning, start, out, lm_file, overwrite=overwrite, resume=resume)
 
 
-def _best_learner(target: Target, warnings: list[str]) -> str:
-    if target.sample is not None:
-        return "match"
-    warnings.append("the automaton's weights are far from probabilities, so the learner is gibbs")
-    return "gibbs"
-
-
-def _make_learner(target: Target, shown: list[Tree], settings: Settings, engine: Engine) -> Learner:
-    if settings.learner == "match":
-        assert target.sample is not None
-        observed = observed_orders(shown, engine.forests) if shown else None
-        return Match(
-            engine,
-            target.lm,
-            target.sample,
-            settings.order,
-            settings.temperature,
-            observed=observed,
-        )
-    if settings.learner == "gibbs":
-        return Gibbs(engine, target.lm)
-    assert target.sentences is not None
-    return GibbsFull(engine, *encode(target.sentences), settings.order, settings.pseudocount)
+def carry_out(
+    learning: Learning,
+    make_learner: Callable[[Engine], Learner],
+    out: StrPath | None,
+    lm_file: bytes,
+    *,
+    overwrite: bool,
+    resume: bool,
+) -> RunResult:
+    """Learn and, if there is a folder, claim it first and write it afterwards."""
+    if out is None:
+        if resume:
+            raise InputError("a run can resume only in a folder; give `out`")
+        learned = learning.complete(make_learner, None, None)
+        return RunResult.of(learned.record, None, learned.trees, learned.model)
+    if not isinstance(out, str | os.PathLike):
+        raise WrongTypeError.of("out", "a folder", out)
+    earlier = folder.claim(Path(out), learning.record, overwrite=overwrite, resume=resume)
+    if isinstance(earlier, dict):
+        return load_run(out)
+    learned = learning.complete(make_learner, Path(out), earlier)
+    write_folder(Path(out), learned, lm_file)
+    return RunResult.of(learned.record, Path(out), learned.trees, learned.model)

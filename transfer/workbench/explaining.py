@@ -3,91 +3,40 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import fst
-import grammars
-from fst.arrays import Floats, log_of
+from fst.arrays import log_of
 from fst.files import make_folder, write_file
-from grammars.treebanks.tree import Tree
-from grammars.wcfg.best import best_derivations
 from grammars.wcfg.grammar import WCFG
 from grammars.wcfg.graphviz import format_dot
 from transfer.forests.corpus import Forests
-from transfer.learners.gibbs import mean_weights
-from transfer.learners.match import sharpened
-from transfer.lexicons.lexicon import Lexicon
-from transfer.rules.statements import RuleSet
-from transfer.runs.applying import StoredModel
+from transfer.learners.base import mean_weights
 from transfer.runs.findings import describe
-from transfer.runs.target import Reading, choose_reading
+from transfer.runs.inputs import Inputs
+from transfer.runs.model import Posterior
 
 
-@dataclass(frozen=True)
-class Question:
-    forests: Forests  # of the one tree
-    log_weights: Floats  # of the cells
-    lm: fst.Automaton
-    reading: Reading
-    lm_counts: bool  # false for match, whose trees are drawn from the transfer model alone
-
-
-def under_prior(
-    trees: list[Tree],
-    index: int,
-    rules: RuleSet,
-    lexicon: Lexicon,
-    lm: fst.Automaton,
-    on: str,
-    warnings: list[str],
-) -> Question:
+def under_prior(inputs: Inputs, index: int) -> Posterior:
     """With the prior mean of the paper's model."""
-    reading = choose_reading(trees, lm, on, lexicon, warnings)
-    forests = Forests([trees[index]], rules, reading, lexicon)
+    parts = inputs.rules, inputs.reading, inputs.lexicon
+    forests = Forests([inputs.trees[index]], *parts)
     # A target word's sources are those of the whole treebank.
-    parameters = (Forests(trees, rules, reading, lexicon) if lexicon.parts else forests).parameters
-    weights = dict(
-        zip(parameters.names, mean_weights(parameters, np.zeros(len(parameters))), strict=True)
-    )
-    return Question(
-        forests,
-        log_of(np.array([weights[name] for name in forests.parameters.names])),
-        lm,
-        reading,
-        True,
-    )
+    parameters = (Forests(inputs.trees, *parts) if inputs.lexicon.parts else forests).parameters
+    weights = dict(zip(parameters.names, mean_weights(parameters, 0.0), strict=True))
+    log_weights = log_of(np.array([weights[name] for name in forests.parameters.names]))
+    return Posterior(forests, log_weights, inputs.target.lm, inputs.reading, True)
 
 
-def under_run(tree: Tree, model: StoredModel, warnings: list[str]) -> Question:
-    reading = choose_reading(
-        [tree], model.lm, model.settings.on, model.lexicon, warnings, needed=False
-    )
-    forests = Forests([tree], model.rules, reading, model.lexicon)
-    log_weights = model.log_weights(forests.parameters, warnings)
-    if is_match := model.settings.learner == "match":
-        log_weights = sharpened(forests.parameters, log_weights, model.settings.temperature)
-    return Question(forests, log_weights, model.lm, reading, lm_counts=not is_match)
-
-
-def explain(question: Question, best: int, dot: Path | None) -> dict[str, Any]:
-    forests = question.forests
-    (source,), forest = forests.trees, forests.forest(0, question.log_weights)
-    both = grammars.intersect(
-        forest, question.lm if question.lm_counts else question.lm.support(forest.terminals)
-    )
-    total, trees = both.log_total(), []
-    assert both.origin is not None
-    for derivation, log_weight in islice(best_derivations(both), best):
-        rules = both.origin[1][derivation]
-        trees.append(
-            _describe_tree(question, forest, rules[rules >= 0])
-            | {"posterior": math.exp(log_weight - total)}
-        )
+def explain(posterior: Posterior, best: int, dot: Path | None) -> dict[str, Any]:
+    forests, forest, both = posterior._forests, posterior._forest, posterior._both
+    (source,), total = forests.trees, posterior.log_total()
+    trees = [
+        _describe_tree(posterior, rules) | {"posterior": math.exp(log_weight - total)}
+        for rules, log_weight in posterior._best_rules(best)
+    ]
     if dot is not None:
         make_folder(dot)
         write_file(dot / "forest.dot", format_dot(forest))
@@ -106,13 +55,13 @@ def explain(question: Question, best: int, dot: Path | None) -> dict[str, Any]:
         "translated_words": forests.tally.translated_words,
         "target_trees": count_derivations(forest),
         "log_total": total if total > -math.inf else None,
-        "lm_counts": question.lm_counts,
+        "lm_counts": posterior._lm_counts,
         "best": trees,
     }
 
 
-def _describe_tree(question: Question, forest: WCFG, rules: Any) -> dict[str, Any]:
-    forests, parameters = question.forests, question.forests.parameters
+def _describe_tree(posterior: Posterior, rules: Any) -> dict[str, Any]:
+    forests, parameters = posterior._forests, posterior._forests.parameters
     tree = forests.target_tree(0, rules)
     changes = []
     for cell in np.flatnonzero((forests.count_cells(rules) > 0) & ~parameters.is_kept).tolist():
@@ -121,8 +70,10 @@ def _describe_tree(question: Question, forest: WCFG, rules: Any) -> dict[str, An
     return {
         "words": " ".join(tree.words()),
         "tree": str(tree),
-        "log_lm": question.lm.logprob([question.reading(t) for t in tree.tokens() if not t.silent]),
-        "log_transfer": float(forest.log_weights[rules].sum()),
+        "log_lm": posterior._lm.logprob(
+            [posterior._reading(t) for t in tree.tokens() if not t.silent]
+        ),
+        "log_transfer": float(posterior._forest.log_weights[rules].sum()),
         "changes": changes,
     }
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 from fst.arrays import Floats
 from grammars.treebanks.tree import Node
 from transfer.forests.corpus import Forests
-from transfer.report.page import Panel, Series, plot, render
+from transfer.forests.coverage import tabulate
+from transfer.learners.base import Learner
+from transfer.report.page import Panel, Series, direction_of, plot, render
 from transfer.runs.census import REMARKS
 from transfer.runs.chains import History
-from transfer.workbench.coverage import tabulate
 
 _FINDINGS_SHOWN = 30
 _EXAMPLES_SHOWN = 3
@@ -20,17 +20,16 @@ _IDEAL_LENGTH, _LONGEST_EXAMPLE = 9, 40
 
 
 def format_run_report(
-    record: dict[str, Any], forests: Forests, history: History, traces: Floats
+    record: dict[str, Any],
+    learner: type[Learner],
+    forests: Forests,
+    history: History,
+    traces: Floats,
 ) -> str:
     """`traces` is [chains, sweeps, 2]: the objective and the share of changes."""
     settings = record["settings"]
-    # The last sweeps of match are drawn in another way, and would distort the scale.
-    shown = traces[:, : settings["sweeps"]] if settings["learner"] == "match" else traces
-    gain = (
-        "N-gram mismatch with the target"
-        if settings["learner"] == "match"
-        else "Log total of all trees"
-    )
+    # Written sweeps that are drawn in another way would distort the scale.
+    shown = traces if learner.samples_posterior else traces[:, : settings["sweeps"]]
     panels = [
         Panel(
             title,
@@ -40,12 +39,13 @@ def format_run_report(
                 for n, rows in enumerate(shown, 1)
             },
         )
-        for column, title in enumerate([gain, "Share of choices that changed"])
+        for column, title in enumerate([learner.objective_title, "Share of choices that changed"])
     ]
     spreads = {spread["name"]: spread for spread in record["convergence"]}
     return render(
         "run.html",
         record=record,
+        is_sharpened=not learner.samples_posterior,
         inputs={name: Path(given["path"]).name for name, given in record["inputs"].items()},
         remarks=[
             (record["counts"][name], text)
@@ -102,8 +102,3 @@ def _marks(before: Node, after: Node) -> dict[int, str]:
     return marks | {
         t.position: f"{marks[t.position]} changed" for t in old if words.get(t.position) != t.word
     }
-
-
-def direction_of(root: Node) -> str:
-    kinds = [unicodedata.bidirectional(letter) for token in root.tokens() for letter in token.word]
-    return "rtl" if kinds.count("R") + kinds.count("AL") > kinds.count("L") else "ltr"

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from grammars.treebanks.dependencies import DependencyTree
-from transfer.report.page import render
-from transfer.report.run_report import direction_of
-from transfer.runs.job import RunResult
+from transfer.report.page import direction_of, render
+from transfer.runs.result import RunResult
 
 COVERAGE = {
     "words_listed": "are in the word list",

@@ -9,14 +9,14 @@ from fst.files import StrPath
 from grammars.treebanks.tree import Tree, check_layer
 from grammars.wcfg.grammar import WCFG
 from transfer.forests.corpus import Forests
-from transfer.learners.gibbs import mean_weights
-from transfer.rules.parser import load_rules
+from transfer.learners.base import mean_weights
+from transfer.runs.inputs import rules_of
 
 
 def forest(tree: Tree, rules: StrPath, *, on: str = "word") -> WCFG:
     """The target trees that `tree` may have come from, each weighing p(tree | target) a priori."""
     check_layer(on)
-    forests = Forests([tree], load_rules(rules), lambda token: token.symbol(on))
+    forests = Forests([tree], rules_of(rules), lambda token: token.symbol(on))
     return forests.forest(
         0, log_of(mean_weights(forests.parameters, np.zeros(len(forests.parameters))))
     )

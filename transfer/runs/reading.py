@@ -1,70 +1,20 @@
-"""The target language as a run sees it, and whether it has words in common with the trees."""
+"""What the language model reads at a leaf, and whether it knows enough of that."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import fst
-from fst.arrays import Ints
-from fst.files import InputError, Paths, StrPath
-from fst.ngrams.smoothing import check_settings
-from grammars.treebanks.sentences import read_sentences
+from fst.files import InputError
 from grammars.treebanks.tagsets import BRACKET_NAMES, UPOS_OF_PENN
 from grammars.treebanks.tree import Token, Tree, check_layer
-from transfer.learners.match import target_sample
 from transfer.lexicons.lexicon import Lexicon
-from transfer.runs.settings import DEFAULT_ORDER
 
 _LEAST_KNOWN_SHARE = 0.05
 _COMFORTABLE_KNOWN_SHARE = 0.5
 _SAME_TAG_SET_SHARE = 0.8
-
-
-@dataclass(frozen=True)
-class Target:
-    lm: fst.Automaton
-    sentences: list[list[str]] | None  # None when only a model was given
-    order: int
-    notes: list[str]
-
-    @cached_property
-    def sample(self) -> tuple[Ints, Ints] | None:
-        return target_sample(self.lm)
-
-
-def load_target(
-    text: Paths | None,
-    lm: StrPath | fst.Automaton | None,
-    *,
-    on: str,
-    order: int | None,
-    smoothing: str = "kneser-ney",
-    pseudocount: float = 1.0,
-    symbols: StrPath | None = None,
-    label_zero: str | None = None,
-    encoding: str | None = None,
-) -> Target:
-    """With no `order`, a backoff model's own is taken."""
-    if text is not None and lm is None:
-        order = DEFAULT_ORDER if order is None else order
-        check_settings(order, smoothing, pseudocount)
-        notes: list[str] = []
-        sentences = read_sentences(text, on, encoding=encoding, notes=notes)
-        model = fst.ngram(sentences, order, smoothing=smoothing, pseudocount=pseudocount)
-        return Target(model, sentences, order, [*notes, *model.notes])
-    if lm is not None and text is None:
-        model = (
-            lm
-            if isinstance(lm, fst.Automaton)
-            else fst.load(lm, symbols=symbols, label_zero=label_zero, encoding=encoding)
-        )
-        is_ngram = model.backoff_depth > 0 or model.num_states == 1
-        own_order = model.backoff_depth + 1 if is_ngram else DEFAULT_ORDER
-        return Target(model, None, own_order if order is None else order, [*model.notes])
-    raise InputError("give either --text (target sentences) or --lm (a model of them)")
 
 
 @dataclass(frozen=True)
@@ -109,10 +59,6 @@ def choose_reading(
     )
     if needed and set(leaves) == {("_",)}:
         raise InputError(f"its {on} column holds only `_`; choose another --on", trees[0].path)
-    if lexicon.parts and on != "word":
-        warnings.append(
-            f"with --on {on} the text says nothing of words, so the lexicon's own weights decide"
-        )
     share = _known_share(leaves, lm, {})
     if on in ("tag", "xpos") and share < _LEAST_KNOWN_SHARE:
         universal_share = _known_share(leaves, lm, UPOS_OF_PENN)

@@ -5,12 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fst.ngrams.smoothing import check_settings
-from fst.settings import require_at_least, require_one_of
+from fst.settings import require_at_least
 from grammars.treebanks.tree import check_layer
-
-LEARNERS = ("match", "gibbs", "gibbs-full")
-DEFAULT_ORDER = 3
-DEFAULT_SWEEPS = {"match": 20, "gibbs": 30, "gibbs-full": 30}
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,6 @@ class Settings:
     def __post_init__(self) -> None:
         check_settings(self.order, self.smoothing, self.pseudocount)
         check_layer(self.on)
-        require_one_of(learner=(self.learner, LEARNERS))
         require_at_least(sweeps=(self.sweeps, 0), samples=(self.samples, 1), seed=(self.seed, 0))
         require_at_least(chains=(self.chains, 1), budget=(self.budget, 0))
         require_at_least(temperature=(self.temperature, 0.01))
