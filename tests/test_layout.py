@@ -4,7 +4,9 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 PROJECT = Path(__file__).parents[1]
 PACKAGES = ["fst", "grammars", "transfer"]
@@ -38,3 +40,49 @@ def test_public_names_are_documented(name):
 def test_the_command_starts_without_heavy_libraries():
     code = "import sys, transfer.cli; print({'numpy', 'numba', 'nltk', 'pynini'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def circles(graph):
+    """The sets of names that all lead to one another."""
+    names = sorted(graph)
+    edges = np.array([[b in graph[a] for b in names] for a in names])
+    _, labels = connected_components(edges, connection="strong")
+    groups = [
+        {name for name, own in zip(names, labels, strict=True) if own == n} for n in set(labels)
+    ]
+    return [group for group in groups if len(group) > 1]
+
+
+def import_graph():
+    """Imports inside functions, and those only for types, count too. A package's front page does not."""
+    paths = {
+        ".".join(path.relative_to(PROJECT).with_suffix("").parts): path
+        for package in PACKAGES
+        for path in (PROJECT / package).rglob("*.py")
+        if path.stem != "__init__"
+    }
+    return {
+        module: paths.keys()
+        & {
+            name
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+            for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+        }
+        for module, path in paths.items()
+    }
+
+
+def test_only_the_two_public_types_are_in_import_circles():
+    """Their methods reach the modules that read, write and search them."""
+    centres = {"fst.automaton", "grammars.wcfg.grammar"}
+    assert circles({m: used - centres for m, used in import_graph().items()}) == []
+
+
+def test_the_folders_of_transfer_and_grammars_form_no_circle():
+    graph = {}
+    for module, used in import_graph().items():
+        if not module.startswith("fst"):
+            own, *others = (".".join(name.split(".")[:2]) for name in (module, *used))
+            graph.setdefault(own, set()).update(others)
+    assert circles(graph) == []

@@ -13,7 +13,8 @@ import fst
 import grammars
 import transfer
 from grammars.treebanks.brackets import BracketTree
-from grammars.treebanks.dependencies import DependencyTree, Row
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.rows import Row
 from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tree import Node, Token
 from tests import fuzzing

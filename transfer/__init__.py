@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from transfer.runs.result import RunResult, load_run
     from transfer.runs.runner import run
     from transfer.runs.single import forest
-    from transfer.tagging.text import tag
+    from transfer.tagging.tagger import tag
 
 __all__ = [
     "BootstrapResult",
@@ -60,7 +60,7 @@ __all__ = [
 _HOMES = {
     "BootstrapResult": "bootstrapping.bootstrapper",
     "bootstrap": "bootstrapping.bootstrapper",
-    "tag": "tagging.text",
+    "tag": "tagging.tagger",
     "train_parser": "models.parser",
     "RunResult": "runs.result",
     "load_run": "runs.result",

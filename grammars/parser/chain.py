@@ -163,7 +163,7 @@ def _descend(
 
 
 @dataclass(frozen=True)
-class Chain:
+class LinearChain:
     known: Keys  # the features that training saw, sorted
     table: Weights  # [features, classes]
     moves: Floats  # log weights

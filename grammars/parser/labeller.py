@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from fst.arrays import Floats, Ints
-from grammars.parser.chain import Chain
+from grammars.parser.chain import LinearChain
 from grammars.parser.examples import UNKNOWN, Examples
 from grammars.parser.features import Keys
 from grammars.parser.tagger import as_rows
@@ -86,7 +86,7 @@ def _keys(trees: Examples, templates: Sequence[str]) -> Keys:
 @dataclass(frozen=True)
 class Labeller:
     templates: Sequence[str]
-    chain: Chain
+    chain: LinearChain
 
     @classmethod
     def train(
@@ -102,7 +102,8 @@ class Labeller:
         steps = (places[is_known[places]] for places in map(trees.places_of, schedules))
         wanted, offsets = as_rows(trees.relations, relations), np.arange(len(is_known) + 1)
         return cls(
-            templates, Chain.train(_keys(trees, templates), wanted, offsets, steps, _DROPOUT, rng)
+            templates,
+            LinearChain.train(_keys(trees, templates), wanted, offsets, steps, _DROPOUT, rng),
         )
 
     def weights(self, trees: Examples) -> Floats:

@@ -15,13 +15,14 @@ from fst.arrays import Floats, Ints, log_of
 from fst.settings import Progress
 from grammars.parser import labeller
 from grammars.parser.arcs import Arcs
-from grammars.parser.chain import Chain
+from grammars.parser.chain import LinearChain
 from grammars.parser.chart import best_heads
 from grammars.parser.examples import UNKNOWN, Examples, draw_classes, schedules
 from grammars.parser.labeller import Labeller
 from grammars.parser.tagger import Tagger, as_rows
 
 ROOT = "root"
+MOST_CLASSES = 500  # of tags, and of relations
 
 # Tags alone are learned cautiously, and with leaves left out, because such a model is used on
 # other languages than its own: the rare and the always present are what carries over worst.
@@ -117,8 +118,8 @@ class Parser:
 
     @classmethod
     def restored(cls, content: dict[str, Any], arrays: Arrays) -> Self:
-        def chain(name: str, classes: Sequence[str]) -> Chain:
-            found = Chain.restored(under_prefix(name, arrays))
+        def chain(name: str, classes: Sequence[str]) -> LinearChain:
+            found = LinearChain.restored(under_prefix(name, arrays))
             if found.table.shape[1] != len(classes):
                 raise ValueError("the arrays do not fit the names")
             return found
@@ -133,6 +134,13 @@ class Parser:
             arcs,
             Labeller(content["labeller"], chain("labeller", relations)),
         )
+
+
+def relations_among(names: set[str]) -> list[str]:
+    """With one for the root and one for other words, in case the trees name none."""
+    named = names - {"_"}
+    roots = {name for name in named if name.lower() == ROOT}
+    return sorted((roots or {ROOT}) | (named - roots or {"dep"}))
 
 
 def tag_hints(known: Ints, count: int, otherwise: Floats | None = None) -> Floats:
@@ -182,10 +190,12 @@ def choose_heads(
         quantiles = (turns + words.places * _GOLDEN_RATIO) % 1
         taggings = np.array([draw_classes(tag_shares, row) for row in quantiles])
     squares = arcs.posteriors(words, taggings, pieces.heads, jobs)
+    # A known root has a known head, so any other word with a known relation is none.
+    cannot_be_root = (known.heads == UNKNOWN) & (known.relations != UNKNOWN)
     heads, probabilities = np.empty(len(words), np.int64), np.empty(len(words))
     for index, (start, end) in enumerate(pairwise(words.offsets.tolist())):
         square, children = squares.of(index), np.arange(end - start)
-        found = best_heads(square)
+        found = best_heads(square - np.diag(cannot_be_root[start:end] * float(end - start)))
         probabilities[start:end] = square[np.where(found, found - 1, children), children]
         heads[start:end] = np.where(found, found + known.words.places[start], 0)
     is_open = known.heads == UNKNOWN

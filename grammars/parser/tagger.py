@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from fst.arrays import Floats, Ints
-from grammars.parser.chain import Chain
+from grammars.parser.chain import LinearChain
 from grammars.parser.features import Words
 
 SPELLING_TEMPLATES = (
@@ -42,7 +42,7 @@ _DROPOUT = 0.3
 @dataclass(frozen=True)
 class Tagger:
     templates: Sequence[str]
-    chain: Chain
+    chain: LinearChain
 
     @classmethod
     def train(
@@ -54,10 +54,11 @@ class Tagger:
         hints: Floats | None = None,
         templates: Sequence[str] = _TEMPLATES,
     ) -> Self:
-        """`wanted` and `hints` are as for `Chain.train`."""
+        """`wanted` and `hints` are as for `LinearChain.train`."""
         keys = words.keys(templates)
         return cls(
-            templates, Chain.train(keys, wanted, words.offsets, schedules, _DROPOUT, rng, hints)
+            templates,
+            LinearChain.train(keys, wanted, words.offsets, schedules, _DROPOUT, rng, hints),
         )
 
     def posteriors(self, words: Words, hints: Floats | None = None) -> Floats:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from fst.files import InputError, split_tokens
-from grammars.treebanks.dependencies import DependencyTree, Row
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.rows import Row
 from grammars.treebanks.tree import check_length, skip_or_raise
 
 _ID = re.compile(r"([1-9][0-9]{0,8})-([1-9][0-9]{0,8})|(0|[1-9][0-9]{0,8})\.[1-9][0-9]{0,8}")

@@ -6,45 +6,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 from fst.files import InputError
+from grammars.treebanks.renumbering import renumber
+from grammars.treebanks.rows import Row, surface_text, with_text
 from grammars.treebanks.tree import HEAD, Node, Token, Tree
 
 SEVERAL_ROOTS = "ROOT"  # the node above the roots of a sentence that has more than one
 SENT_ID = re.compile(r"#\s*sent_id\s*=\s*(.*?)\s*")
-
-
-class Row(NamedTuple):
-    """The ten columns of a CoNLL-U line."""
-
-    id: str
-    form: str
-    lemma: str = "_"
-    upos: str = "_"
-    xpos: str = "_"
-    feats: str = "_"
-    head: str = "_"
-    deprel: str = "_"
-    deps: str = "_"
-    misc: str = "_"
-
-    @property
-    def any_tag(self) -> str:
-        """The UPOS, or the XPOS where a file has only that."""
-        return self.xpos if self.upos == "_" else self.upos
-
-    def misc_items(self) -> list[str]:
-        return [] if self.misc == "_" else self.misc.split("|")
-
-    def with_misc(self, items: Sequence[str]) -> Row:
-        return self._replace(misc="|".join(items) or "_")
-
-    def noting(self, **values: str | None) -> Row:
-        """With these attributes set in MISC; None takes one out."""
-        others = [item for item in self.misc_items() if item.partition("=")[0] not in values]
-        added = [f"{name}={value}" for name, value in values.items() if value is not None]
-        return self.with_misc([*others, *added])
 
 
 @dataclass(eq=False)
@@ -109,9 +79,7 @@ class DependencyTree(Tree):
         return nodes[0] if len(nodes[0].children) > 1 else nodes[0].children[0]
 
     def rearranged(self, root: Node) -> Self:
-        from grammars.treebanks.renumbering import renumber
-
-        comments, rows = renumber(self, root)
+        comments, rows = renumber(self.comments, self.rows, root)
         return replace(self, comments=comments, rows=rows)
 
     @classmethod
@@ -133,6 +101,10 @@ class DependencyTree(Tree):
             used.add(name)
             named.append(tree if name == own else tree._named(name))
         return named
+
+    def with_text(self) -> Self:
+        """With the `# text` line that CoNLL-U asks for, as its rows spell it."""
+        return replace(self, comments=with_text(self.comments, surface_text(self.rows)))
 
     def sent_id(self) -> str | None:
         return next((match[1] for match in map(SENT_ID.fullmatch, self.comments) if match), None)

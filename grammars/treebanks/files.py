@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from fst.files import InputError, Paths, StrPath, expand_paths, read_text, write_file
 from grammars.treebanks.brackets import BANNER, parse_brackets
 from grammars.treebanks.conllu import parse_conllu
+from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tree import Tree
 
 BEFORE_BRACKETS = re.compile(rf"(?:{BANNER.pattern}|\s)*+(?=\()")
@@ -46,3 +49,29 @@ def write_treebank(trees: Iterable[Tree], path: StrPath) -> None:
     if len({type(tree) for tree in listed}) > 1:
         raise InputError("dependency and bracketed trees cannot share a file", path)
     write_file(path, listed[0].format_all(listed) if listed else "")
+
+
+def read_dependencies(
+    treebanks: Sequence[Any], encoding: str | None, skip_bad: bool, warnings: list[str]
+) -> list[list[DependencyTree]]:
+    """The trees of each, which is a file, a folder or a list of trees."""
+    if not treebanks:
+        raise InputError("no treebank was given")
+    skipped: list[InputError] = []
+    found = []
+    for given in treebanks:
+        if isinstance(given, str | os.PathLike):
+            given = read_treebank(given, encoding=encoding, skipped=skipped if skip_bad else None)
+        if (
+            not isinstance(given, Sequence)
+            or not given
+            or not all(isinstance(t, Tree) for t in given)
+        ):
+            raise InputError("a treebank is a file, a folder or a list of trees that is not empty")
+        if not all(isinstance(tree, DependencyTree) for tree in given):
+            raise InputError("dependency trees are needed here, not brackets", given[0].path)
+        if all(row.head == "_" for tree in given for row in tree.word_rows):
+            raise InputError("its HEAD column holds only `_`, so it has no trees", given[0].path)
+        found.append(list(given))
+    warnings += [f"skipped {error}" for error in skipped]
+    return found

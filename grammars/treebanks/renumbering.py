@@ -6,27 +6,27 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from grammars.treebanks.dependencies import DependencyTree, Row
+from grammars.treebanks.rows import Row, surface_text, with_text
 from grammars.treebanks.tree import HEAD, Node
 
-_TEXT = re.compile(r"#\s*text\s*=")
 _SPACING = ("SpaceAfter=", "SpacesAfter=")
 _PROVENANCE = ("SourceId=", "SourceForm=")
 _Arcs = list[tuple[str, str]]
 
 
-def renumber(tree: DependencyTree, root: Node) -> tuple[list[str], list[Row]]:
-    """The comments and rows of `tree` once it has the words and structure of `root`.
+def renumber(comments: list[str], old_rows: list[Row], root: Node) -> tuple[list[str], list[Row]]:
+    """The comments and rows of a sentence once it has the words and structure of `root`.
 
     An empty node stays after the word that it followed. A multiword token survives if its words are
     unchanged, adjacent and in order, and a mark of no space if the same word still comes next.
     """
-    old_words, leaves = tree.word_rows, [node for node in root.walk() if node.token]
+    old_words = [row for row in old_rows if row.id.isdigit()]
+    leaves = [node for node in root.walk() if node.token]
     tokens = root.tokens()
     place = {token.position: new for new, token in enumerate(tokens, 1)}
     place |= {0: 0, len(old_words) + 1: len(tokens) + 1}
     new_ids = {str(old): str(new) for old, new in place.items() if old <= len(old_words)}
-    empty_nodes = _place_empty_nodes(tree.rows, place, new_ids)
+    empty_nodes = _place_empty_nodes(old_rows, place, new_ids)
 
     def is_followed_as_before(old: int) -> bool:
         return old in place and place.get(old + 1) == place[old] + 1
@@ -37,7 +37,7 @@ def renumber(tree: DependencyTree, root: Node) -> tuple[list[str], list[Row]]:
         return row.with_misc([item for item in row.misc_items() if not item.startswith(_SPACING)])
 
     ranges = {}
-    for row in tree.rows:
+    for row in old_rows:
         if "-" in row.id:
             first, last = map(int, row.id.split("-"))
             if last in place and all(map(is_followed_as_before, range(first, last))):
@@ -76,9 +76,9 @@ def renumber(tree: DependencyTree, root: Node) -> tuple[list[str], list[Row]]:
         misc += [f"SourceForm={old.form}"] * (old.form != token.word and "|" not in old.form)
         rows += [ranges[token.position]] if token.position in ranges else []
         rows += [row.with_misc(misc), *(_redirected(node, new_ids) for node in empty_nodes[new])]
-    if is_restructured and any(row.deps != "_" for row in tree.rows):
+    if is_restructured and any(row.deps != "_" for row in old_rows):
         rows = _reconnected(rows)
-    return with_text(tree.comments, surface_text(rows)), rows
+    return with_text(comments, surface_text(rows)), rows
 
 
 def _place_empty_nodes(
@@ -157,20 +157,3 @@ def _reconnected(rows: list[Row]) -> list[Row]:
         )
         for row in rows
     ]
-
-
-def surface_text(rows: Sequence[Row]) -> str:
-    pieces = []
-    covered = 0
-    for row in rows:
-        if "." not in row.id and (last := int(row.id.rpartition("-")[2])) > covered:
-            covered = last
-            pieces += [row.form, "" if "SpaceAfter=No" in row.misc_items() else " "]
-    return "".join(pieces[:-1])
-
-
-def with_text(comments: Sequence[str], text: str) -> list[str]:
-    line = f"# text = {text}"
-    if not any(map(_TEXT.match, comments)):
-        return [*comments, line]
-    return [line if _TEXT.match(comment) else comment for comment in comments]

@@ -8,12 +8,14 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from fst.automaton import canonical
-from grammars.treebanks.dependencies import DependencyTree, Row
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.rows import Row
 from grammars.treebanks.tree import check_length
 
 _JOINER = re.compile(r"(['’ʼ‐.\u0f0b-])")
 _APOSTROPHE = re.compile(r"(?<=\w)(['’])(?=\w)")
 _ADDRESS = re.compile(r"(?:(?:https?://|www\.)\S*[\w/]|\w[\w.+-]{0,63}@\w[\w-]*(?:\.[\w-]+)+)")
+_DOTTED = re.compile(r"(?<![\w.])(?:[^\W\d_]\.){2,}")  # as in e.g.
 _ENDS_SENTENCE = re.compile(r"""[.!?…:;。！？।॥؟۔።፧։។။][\s"'’”»«)\]」』]*$""")
 # Unicode's rules find no words in these, and ICU has dictionaries for only some.
 _BY_DICTIONARY = ("THAI", "LAO", "KHMER", "MYANMAR", "CJK", "HIRAGANA", "KATAKANA")
@@ -106,17 +108,16 @@ def _is_initial(stretch: str) -> bool:
 
 
 def _sentences(paragraph: str, known: set[str]) -> Iterator[str]:
-    """A listed abbreviation, or an initial, ends none."""
+    """An abbreviation or an initial ends none, nor does a full stop with no space after it."""
     from icu4py.breakers import SentenceBreaker
 
     held = ""
     for part in SentenceBreaker(paragraph, "und"):
         held += part
         last = "".join(part.split()[-1:])
-        is_inside_address = not part[-1].isspace() and _ADDRESS.search(last)
-        if last and not (
-            _is_initial(last) or is_inside_address or (last[-1] == "." and _plain(last) in known)
-        ):
+        goes_on = part[-1] == "." or (not part[-1].isspace() and _ADDRESS.search(last))
+        is_abbreviation = _is_initial(last) or _DOTTED.search(last[-4:]) or _plain(last) in known
+        if last and not goes_on and not (last[-1] == "." and is_abbreviation):
             yield held
             held = ""
     if held.strip():
@@ -127,9 +128,9 @@ def _words(stretch: str, known: set[str]) -> list[str]:
     """The words of a stretch with no space in it."""
     if stretch.isalnum() and stretch.isascii():
         return [stretch]
-    if address := _ADDRESS.search(stretch):
-        before, after = stretch[: address.start()], stretch[address.end() :]
-        return [*_words(before, known), address[0], *_words(after, known)]
+    if whole := _ADDRESS.search(stretch) or _DOTTED.search(stretch):
+        before, after = stretch[: whole.start()], stretch[whole.end() :]
+        return [*_words(before, known), whole[0], *_words(after, known)]
     pieces, words = _pieces(stretch, known), []
     while pieces:
         fitting = (

@@ -15,8 +15,9 @@ from fst.automaton import canonical, require_words
 from fst.files import InputError, Paths, StrPath, expand_paths, read_text, split_tokens
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
-from grammars.treebanks.dependencies import DependencyTree, Row
+from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.files import BEFORE_BRACKETS
+from grammars.treebanks.rows import Row
 from grammars.treebanks.segmentation import segment
 from grammars.treebanks.tree import Tree, check_layer, check_length
 

@@ -16,7 +16,6 @@ from grammars.wcfg.chart import NO_BUDGET
 from grammars.wcfg.grammar import WCFG
 from grammars.wcfg.sampling import Draws, ForestSampler
 
-DEFAULT_BUDGET = 20_000_000
 _SHRINKING = 0.6
 
 

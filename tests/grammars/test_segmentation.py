@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fst.automaton import canonical
-from grammars.treebanks.renumbering import surface_text
+from grammars.treebanks.rows import surface_text
 from grammars.treebanks.segmentation import hard_to_split, segment
 
 
@@ -30,6 +30,7 @@ def split(text, *listed, notes=None):
         ("Ta'n dooinney", ["'n"], ["Ta 'n dooinney"]),
         ("Dr. Who met J. Smith. Then left.", ["Dr."], ["Dr. Who met J. Smith .", "Then left ."]),
         ("See (https://a.org/b?c=1), a@b.org.", [], ["See ( https://a.org/b?c=1 ) , a@b.org ."]),
+        ("Im 20.Jahr (z.B. Mai) kam er. Gut.", [], ["Im 20 . Jahr ( z.B. Mai ) kam er .", "Gut ."]),
         ("यह घर है। वह आया।", [], ["यह घर है ।", "वह आया ।"]),
         ("我们是学生。我们是老师。", [], ["我们 是 学生 。", "我们 是 老师 。"]),
         ("ภาษาไทยง่าย", [], ["ภาษา ไทย ง่าย"]),

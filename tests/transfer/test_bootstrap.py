@@ -76,9 +76,11 @@ def test_the_treebank_has_target_words_in_the_target_order(first, out):
 
 def test_a_name_is_not_translated_as_a_common_noun(inputs, tmp_path, write):
     named = conllu("Fox PROPN 2 nsubj", "sleeps VERB 0 root")
+    named = named.replace("nsubj\t_", "nsubj\t2:nsubj").replace("root\t_", "root\t0:root")
     source = write("source.conllu", SOURCE.read_text() + named)
     result = transfer.bootstrap(**inputs | {"source": [source, SOURCE]}, out=tmp_path / "o")
     trees = grammars.read_treebank(result.files["treebank.conllu"])
+    assert_valid_ud(result.files["treebank.conllu"])
     assert len(trees) == 201 and "Fox" in trees[100].words()
     assert len(json.loads((tmp_path / "o" / "bootstrap.json").read_text())["transfers"]) == 2
 
@@ -207,6 +209,20 @@ def test_partial_crossing_and_foreign_trees_are_kept_and_completed(inputs, out, 
         result.counts["answered_trees_not_in_text"] == 1
         and len(result.trees) == result.counts["sentences"]
     )
+    assert_valid_ud(out / "text.conllu")
+
+
+def test_a_known_relation_keeps_a_word_from_being_the_root_and_lemmas_are_kept(inputs, out, write):
+    tree = gold_trees()[0]
+    rows = [
+        row._replace(lemma="mine", upos="_", head="_", deprel="acl" if row.head == "0" else "_")
+        for row in tree.rows
+    ]
+    result = transfer.bootstrap(
+        **inputs, trees=write("mine", str(replace(tree, rows=rows))), out=out
+    )
+    found = result.trees[-30].rows
+    assert found[tree.heads().index(0)].deprel == "acl" and {row.lemma for row in found} == {"mine"}
     assert_valid_ud(out / "text.conllu")
 
 

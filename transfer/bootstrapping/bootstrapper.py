@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from fst.settings import Progress, no_progress, require_at_least
 from grammars.parser.examples import LONGEST, UNKNOWN
 from grammars.parser.parser import Parser, Parses
 from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.rows import Row
 from grammars.treebanks.sentences import Sentences
 from grammars.treebanks.tree import Tree
 from transfer.bootstrapping import outputs, questions
@@ -21,12 +22,14 @@ from transfer.bootstrapping.ordering import Orderer, dependencies
 from transfer.bootstrapping.report import format_bootstrap_report
 from transfer.bootstrapping.training import Trainer
 from transfer.bootstrapping.translating import Translator
+from transfer.bootstrapping.validation import cross_validate
 from transfer.lexicons.lexicon import LexiconSource, locate
 from transfer.models.base import Model, Record, in_pieces
 from transfer.models.parser import ParserModel, as_trees
 from transfer.rules.parser import load_rules
 from transfer.runs import folder
 from transfer.tables import format_table
+from transfer.tagging.coverage import count_coverage
 from transfer.tagging.text import RawText, each_source
 
 
@@ -85,7 +88,7 @@ def bootstrap(
     counts = {
         "sentences": len(raw.sentences),
         "words": len(raw.bare.words),
-        **raw.coverage(warnings),
+        **count_coverage(raw, warnings),
     }
     in_pieces(raw.known.lengths.tolist(), LONGEST, warnings)
 
@@ -94,13 +97,18 @@ def bootstrap(
         raw, sources, rules, place.out / outputs.STEPS, seed, encoding, skip_bad, jobs, progress
     )
     last = orderer.settle()
+    # The user cannot add sweeps here, and the rounds have their own test of having settled.
+    passed_on = (line for own in last.runs for line in own.warnings if "--sweeps" not in line)
+    warnings += [
+        f"in the transfer, {line}" for line in dict.fromkeys(passed_on) if line not in warnings
+    ]
     progress("training the parser", 0, 1)
     trainer = Trainer.start(raw, last.treebanks, last.shares, seed)
     parser = trainer.train(raw.known, last.shares)
     parses = trainer.parse(parser, raw.known, jobs, progress)
     if raw.answers.trees:
         progress("cross-validating", 0, 1)
-    validation = trainer.cross_validate(last.bigrams, jobs)
+    validation = cross_validate(trainer, last.bigrams, jobs)
 
     progress("writing", 0, 1)
     translator = Translator(raw, last.shares, seed)
@@ -164,9 +172,24 @@ def _parsed_text(raw: RawText, parses: Parses, parser: Parser) -> list[Dependenc
     """Each with an id, and marked as a guess unless the user has said all of it."""
     known, split = raw.known, raw.known.words.split
     is_open = (np.array([known.tags, known.heads, known.relations]) == UNKNOWN).any(axis=0)
-    trees = DependencyTree.with_ids(as_trees(raw.sentences, parses, parser, posteriors=True))
+    sentences = list(map(_with_other_columns, raw.sentences, raw.answer_to))
+    trees = DependencyTree.with_ids(as_trees(sentences, parses, parser, posteriors=True))
     shares = split(parses.tag_probabilities), split(parses.head_probabilities)
     return [
         questions.with_doubts(tree, of_tags, of_heads) if any(open_words) else tree
         for tree, open_words, of_tags, of_heads in zip(trees, split(is_open), *shares, strict=False)
     ]
+
+
+def _with_other_columns(sentence: DependencyTree, answer: DependencyTree | None) -> DependencyTree:
+    """With the lemmas, XPOS and features that the user's tree has."""
+    if answer is None:
+        return sentence
+
+    def merged(row: Row) -> Row:
+        said = answer.word_rows[int(row.id) - 1]._asdict()
+        return row._replace(**{n: said[n] for n in ("lemma", "xpos", "feats") if said[n] != "_"})
+
+    return replace(
+        sentence, rows=[merged(row) if row.id.isdigit() else row for row in sentence.rows]
+    )

@@ -144,7 +144,7 @@ def with_doubts(
     """Marked as our guess, and with `Doubt=Head`, `Doubt=Tag` or both on the doubtful words."""
     rows = []
     for row in tree.rows:
-        if row.id.isdigit():
+        if row.id.isdigit() and row.upos != "PUNCT":
             shares = {"Head": head_shares[int(row.id) - 1], "Tag": tag_shares[int(row.id) - 1]}
             if doubted := [name for name, share in shares.items() if share < DOUBTFUL]:
                 row = row.noting(Doubt=",".join(doubted))

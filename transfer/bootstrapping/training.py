@@ -4,29 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, numbered, shares_of
+from fst.arrays import Floats, Ints, shares_of
 from fst.settings import Progress, no_progress
-from grammars.kernels import map_threads
 from grammars.parser import labeller
 from grammars.parser.arcs import Arcs
 from grammars.parser.examples import UNKNOWN, Examples, schedules
 from grammars.parser.labeller import Labeller
 from grammars.parser.parser import LEAST_WORDS, Parser, Parses, train_on_tags
 from grammars.parser.tagger import Tagger, as_rows
-from transfer.evaluation.scores import percentage
 from transfer.models.parser import parse_all, with_stated
 from transfer.tagging.glossary import as_hints
 from transfer.tagging.text import RawText
 
 _TAGGER_PASSES = 4
 _TUNING_PASSES, _TUNING_WORDS, _TUNING_DAMPING, _TUNING_DROPOUT = 4, 5000, 20.0, 0.1
-FOLDS = 5
-FEWEST_VALIDATED = 10  # trees
-_MOST_VALIDATED_WORDS = 12_000  # of the text besides the answers, in a fold
 
 
 @dataclass(frozen=True)
@@ -86,64 +80,6 @@ class Trainer:
         """Parse a part of the text as the stored model would, but keep what is known of it."""
         hints = with_stated(self._glossary_hints(some), some.words, self.raw.stated)
         return parse_all(parser, some, hints, jobs, progress)
-
-    def cross_validate(self, bigrams: Floats, jobs: int | None) -> dict[str, Any] | None:
-        """Scores on the user's trees, each parsed by a tagger and parser that were not told it.
-
-        The transfer is not repeated, so the word order was learned with all of them.
-        """
-        raw, known = self.raw, self.raw.known
-        answered = with_heads(known)
-        if len(answered) < FEWEST_VALIDATED:
-            return None
-        rng = np.random.default_rng([self.seed, 2])
-        others = rng.permutation(np.setdiff1d(np.arange(len(known.lengths)), answered))
-        others = others[known.lengths[others].cumsum() <= _MOST_VALIDATED_WORDS]
-        some = known.picked(np.concatenate([answered, others]))
-        # Copies of a sentence share a fold.
-        spelt = numbered(map(tuple, some.words.split(some.words.by_key[1])))
-        copies = np.flatnonzero(np.isin(spelt, spelt[: len(answered)]))
-        folds = rng.permutation(spelt[: len(answered)].max() + 1) % FOLDS
-        inducer = raw.inducer(some)
-
-        def score(fold: int) -> Floats:
-            held = copies[folds[spelt[copies]] == fold]
-            if not len(held):
-                return np.zeros((6, 0))
-            is_held = np.isin(some.words.sentence_of, held)
-            columns = (
-                np.where(is_held, UNKNOWN, c) for c in (some.tags, some.heads, some.relations)
-            )
-            rest = Examples(some.words, *columns)
-            parser = self.train(rest, inducer.induce(rest.tags, raw.stated, bigrams))
-            return self._count(self.parse(parser, rest.picked(held), 1).trees, some.picked(held))
-
-        tags, tagged, heads, both, attached, labelled = np.hstack(
-            map_threads(score, range(FOLDS), jobs)
-        )
-        return {
-            "sentences": len(answered),
-            "words": int(attached.sum()),
-            "upos": percentage(tags, tagged) if tagged.any() else None,
-            "uas": percentage(heads, attached),
-            "las": percentage(both, labelled) if labelled.any() else None,
-        }
-
-    def _count(self, found: Examples, right: Examples) -> Floats:
-        """[6, sentences]: hits and cases of tags, then of heads and of labels without punctuation."""
-        raw = self.raw
-        is_word = np.where(right.tags == UNKNOWN, found.tags, right.tags) != raw.tag_set.index(
-            "PUNCT"
-        )
-        attached = is_word & (right.heads != UNKNOWN)
-        labelled, heads = (
-            attached & (right.relations != UNKNOWN),
-            attached & (found.heads == right.heads),
-        )
-        plain = numbered(name.partition(":")[0] for name in raw.relation_set)
-        both = heads & labelled & (plain[found.relations] == plain[right.relations])
-        rows = found.tags == right.tags, right.tags != UNKNOWN, heads, both, attached, labelled
-        return np.add.reduceat(np.array(rows, float), right.words.offsets[:-1], axis=1)
 
 
 def with_heads(known: Examples) -> Ints:

@@ -11,8 +11,8 @@ import numpy as np
 from fst.arrays import Floats, shares_of, sum_rows_by
 from fst.automaton import canonical
 from grammars.parser.features import word_key
-from grammars.treebanks.dependencies import DependencyTree, Row
-from grammars.treebanks.renumbering import surface_text, with_text
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.rows import Row
 from transfer.tagging.text import RawText
 
 ORIGINS = ("listed", "matched", "respelt", "untranslated")
@@ -62,9 +62,11 @@ class Translator:
         return [self._tree(tree) for tree in trees]
 
     def _tree(self, tree: DependencyTree) -> DependencyTree:
-        rows = [self._row(row) if row.id.isdigit() else row for row in tree.rows]
+        """Enhanced graphs go: they name source words, and a file must have them always or never."""
+        basic = [row._replace(deps="_") for row in tree.rows if "." not in row.id]
+        rows = [self._row(row) if row.id.isdigit() else row for row in basic]
         changed = {
-            int(new.id) for old, new in zip(tree.rows, rows, strict=True) if old.form != new.form
+            int(new.id) for old, new in zip(basic, rows, strict=True) if old.form != new.form
         }
 
         def is_broken(row: Row) -> bool:
@@ -72,7 +74,7 @@ class Translator:
             return bool(dash) and not changed.isdisjoint(range(int(first), int(last) + 1))
 
         rows = [row for row in rows if not is_broken(row)]
-        return replace(tree, comments=with_text(tree.comments, surface_text(rows)), rows=rows)
+        return replace(tree, rows=rows).with_text()
 
     def _row(self, row: Row) -> Row:
         if not any(map(str.isalpha, row.form)):
@@ -101,6 +103,8 @@ class Translator:
             origin, options = "respelt", {canonical(cognates.spelling.respell([form])[0]): 1.0}
         else:
             return "untranslated", [row.form], np.ones(1)
+        if origin == "listed" and cognates.are_related:
+            options = self._by_likeness(form, self._matched.get(form, {}) | options)
         tag = self._raw.tag_set.index(row.upos if row.upos in self._raw.tag_set else "X")
         uses = np.array([self._uses[word][tag] if word in self._uses else 0.0 for word in options])
         weights = np.array(list(options.values())) * (uses + _UNSEEN_USES)
@@ -110,3 +114,12 @@ class Translator:
             for word in options
         ]
         return origin, forms, shares_of(weights).cumsum()
+
+    def _by_likeness(self, form: str, options: dict[str, float]) -> dict[str, float]:
+        """A lemma's entry lists all its forms, and a relative's right one looks like the source's."""
+        spelling, words = self._raw.glossary.cognates.spelling, list(options)
+        pairs = np.array([[0] * len(words), range(len(words))])
+        chances = (
+            spelling.probabilities(spelling.encode([form], words, pairs)) + np.finfo(float).tiny
+        )
+        return dict(zip(words, np.sqrt(chances) * list(options.values()), strict=True))

@@ -89,7 +89,7 @@ def bootstrap(
 
 def _print_summary(result: BootstrapResult) -> None:
     from transfer.bootstrapping.report import COVERAGE
-    from transfer.bootstrapping.training import FEWEST_VALIDATED
+    from transfer.bootstrapping.validation import FEWEST_VALIDATED
 
     counts = result.counts
     print(f"Parsed {counts['words']:,} words in {counts['sentences']:,} sentence(s).")
@@ -101,6 +101,10 @@ def _print_summary(result: BootstrapResult) -> None:
             f"\nYour answers: the tags of {counts['answered_words']:,} word(s), and "
             f"{counts['answered_trees']:,} tree(s) with {counts['answered_heads']:,} head(s). They reach "
             f"{counts['words_answered'] / counts['words_with_letters']:.0%} of the text's words."
+        )
+    if elsewhere := counts["answered_trees_not_in_text"]:
+        print(
+            f"{elsewhere:,} of your trees are not in the text; they were learned from all the same."
         )
     if scores := result.cross_validation:
         print("\nCross-validated on your trees, with 95% intervals:")

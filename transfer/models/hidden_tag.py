@@ -26,7 +26,6 @@ from transfer.hidden_tag.reading_off import derived_tree, joined, lone_words
 from transfer.hidden_tag.storage import Parts
 from transfer.lexicons.lexicon import Lexicon, LexiconSource
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
-from transfer.models.tagged import completed
 from transfer.rules.parser import load_rules, parse_rules
 from transfer.runs import folder
 
@@ -109,7 +108,7 @@ def _as_rows(sentence: DependencyTree, root: Node, hidden: bool) -> DependencyTr
     """The dialect tree keeps the input's other columns and its multiword tokens."""
     parsed = DependencyTree.of(root)
     if hidden:
-        return completed(replace(sentence, rows=parsed.rows))
+        return replace(sentence, rows=parsed.rows).with_text()
     found = {row.id: row for row in parsed.rows}
     rows = [
         row._replace(upos=new.upos, head=new.head, deprel=new.deprel)
@@ -117,7 +116,7 @@ def _as_rows(sentence: DependencyTree, root: Node, hidden: bool) -> DependencyTr
         else row
         for row in sentence.rows
     ]
-    return completed(replace(sentence, rows=rows))
+    return replace(sentence, rows=rows).with_text()
 
 
 def train_hidden_tag(

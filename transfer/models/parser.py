@@ -16,17 +16,16 @@ from fst.settings import Progress, no_progress, require_at_least, require_one_of
 from grammars.kernels import even_runs
 from grammars.parser.examples import LONGEST, UNKNOWN, Examples
 from grammars.parser.features import Words
-from grammars.parser.parser import ROOT, Parser, Parses
+from grammars.parser.parser import MOST_CLASSES, Parser, Parses, relations_among
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.files import read_treebank
+from grammars.treebanks.files import read_dependencies
 from grammars.treebanks.segmentation import hard_to_split
 from grammars.treebanks.tree import Tree
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
-from transfer.models.tagged import completed, warn_of_unknown_tags
+from transfer.models.tagged import warn_of_unknown_tags
 from transfer.runs import folder
 from transfer.tagging.glossary import Glossary
 
-MOST_CLASSES = 500  # of tags, and of relations
 _CELLS_AT_ONCE = 2_000_000  # pairs of words in one sentence
 # What a parser learns from: files and run folders, one list of trees, or several such lists.
 Treebanks = Paths | Sequence[Tree] | Sequence[Sequence[Tree]]
@@ -147,7 +146,7 @@ def as_trees(
                         TagProbability=f"{tag_share:.4f}" if posteriors and parser.tagger else None,
                     )
             rows.append(row)
-        trees.append(completed(replace(sentence, rows=rows)))
+        trees.append(replace(sentence, rows=rows).with_text())
     return trees
 
 
@@ -200,36 +199,3 @@ def train_parser(
         examples, tag_set, relation_set, on == "word", rng, progress
     )
     return ParserModel(record, parser, hard_to_split({row.form for row in rows}))._saved_to(out)
-
-
-def relations_among(names: set[str]) -> list[str]:
-    """With one for the root and one for other words, in case the trees name none."""
-    named = names - {"_"}
-    roots = {name for name in named if name.lower() == ROOT}
-    return sorted((roots or {ROOT}) | (named - roots or {"dep"}))
-
-
-def read_dependencies(
-    treebanks: Sequence[Any], encoding: str | None, skip_bad: bool, warnings: list[str]
-) -> list[list[DependencyTree]]:
-    """The trees of each, which is a file, a folder or a list of trees."""
-    if not treebanks:
-        raise InputError("no treebank was given")
-    skipped: list[InputError] = []
-    found = []
-    for given in treebanks:
-        if isinstance(given, str | os.PathLike):
-            given = read_treebank(given, encoding=encoding, skipped=skipped if skip_bad else None)
-        if (
-            not isinstance(given, Sequence)
-            or not given
-            or not all(isinstance(t, Tree) for t in given)
-        ):
-            raise InputError("a treebank is a file, a folder or a list of trees that is not empty")
-        if not all(isinstance(tree, DependencyTree) for tree in given):
-            raise InputError("dependency trees are needed here, not brackets", given[0].path)
-        if all(row.head == "_" for tree in given for row in tree.word_rows):
-            raise InputError("its HEAD column holds only `_`, so it has no trees", given[0].path)
-        found.append(list(given))
-    warnings += [f"skipped {error}" for error in skipped]
-    return found

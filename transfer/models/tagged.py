@@ -10,7 +10,6 @@ from fst.automaton import canonical
 from fst.files import InputError
 from grammars.treebanks.brackets import BracketTree
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.renumbering import surface_text, with_text
 from grammars.treebanks.sentences import check_words
 from grammars.treebanks.tagsets import is_punctuation
 from grammars.treebanks.tree import Node, Token, check_layer
@@ -54,7 +53,7 @@ class Stripped:
             elif row.id.isdigit():
                 row = row._replace(head=str(numbers[_above_gap(heads, passed)]), deprel="punct")
             rows.append(row)
-        return completed(replace(self.sentence, rows=rows))
+        return replace(self.sentence, rows=rows).with_text()
 
     def with_brackets(self, spans: Sequence[tuple[int, int]]) -> BracketTree:
         """`spans` are over the kept words. A mark goes in the lowest bracket round both neighbours."""
@@ -73,11 +72,6 @@ class Stripped:
             )
             del stack[len(stack) - closing[place] :]
         return BracketTree.of(stack[0])
-
-
-def completed(tree: DependencyTree) -> DependencyTree:
-    """With the `# text` line that CoNLL-U asks for."""
-    return replace(tree, comments=with_text(tree.comments, surface_text(tree.rows)))
 
 
 def _above_gap(heads: Sequence[int], words_before: int) -> int:

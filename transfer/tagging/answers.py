@@ -10,8 +10,9 @@ from dataclasses import dataclass, field, replace
 from fst.automaton import canonical
 from fst.files import InputError, Paths, StrPath, expand_paths, read_text
 from grammars.parser.features import word_key
-from grammars.treebanks.dependencies import DependencyTree, Row
+from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.files import read_treebank
+from grammars.treebanks.rows import Row
 from transfer.rules.mistakes import did_you_mean
 from transfer.tables import parse_rows, unguarded
 

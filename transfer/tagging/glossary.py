@@ -17,7 +17,7 @@ from grammars.parser.features import Words, word_key
 from transfer.tagging.cognates import Cognates, nearest
 from transfer.tagging.profile import Profile, folded
 from transfer.tagging.spelling import Spelling
-from transfer.tagging.word_list import Links
+from transfer.tagging.word_list import WordLinks
 
 ROUTES = ("listed", "inflected", "respelt")
 # The strength of a piece of evidence is the chance that it is about the word at all.
@@ -36,12 +36,12 @@ _HINT_TRUST, _HINT_POWER = 0.8, 0.7
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TagEvidence:
     by_route: Floats  # [routes, words, tags]; the sum over tags is the strength
     rates: Floats  # how frequent each word would be, by its translations
 
-    def picked(self, words: list[int]) -> Evidence:
-        return Evidence(self.by_route[:, words], self.rates[words])
+    def picked(self, words: list[int]) -> TagEvidence:
+        return TagEvidence(self.by_route[:, words], self.rates[words])
 
     def combined(self, counts: Ints | None = None) -> Floats:
         """[words, tags]. With the words' `counts`, what cannot explain so many uses is trusted less.
@@ -67,7 +67,7 @@ class Glossary:
     source_tags: Floats  # [the cognates' sources, tags]
 
     @classmethod
-    def build(cls, links: Links, profile: Profile, text: Sequence[str]) -> Self:
+    def build(cls, links: WordLinks, profile: Profile, text: Sequence[str]) -> Self:
         """`text` has the keys of the text's words, commonest first."""
         numbers = {word: n for n, word in enumerate(dict.fromkeys(links.targets))}
         target, size = np.array([numbers[word] for word in links.targets], np.int64), len(numbers)
@@ -103,7 +103,7 @@ class Glossary:
         tags /= np.maximum(1, tags.sum(axis=1, keepdims=True))
         return numbers, tags, sum_by(groups, self.listed_rates, len(numbers))
 
-    def look_up(self, keys: Sequence[str]) -> Evidence:
+    def look_up(self, keys: Sequence[str]) -> TagEvidence:
         by_route, rates = (
             np.zeros((len(ROUTES), len(keys), self.source_tags.shape[1])),
             np.zeros(len(keys)),
@@ -128,7 +128,7 @@ class Glossary:
         by_route[2, lettered] = _RESPELT * np.einsum(
             "wc,wct->wt", chances, self.source_tags[candidates]
         )
-        return Evidence(by_route / np.maximum(1, by_route.sum(axis=2, keepdims=True)), rates)
+        return TagEvidence(by_route / np.maximum(1, by_route.sum(axis=2, keepdims=True)), rates)
 
     def _as_inflected(self, keys: Sequence[str]) -> Floats:
         """The tags of listed words that may be other forms of each."""
@@ -199,7 +199,7 @@ class Glossary:
         )
 
 
-def as_hints(evidence: Evidence) -> Floats:
+def as_hints(evidence: TagEvidence) -> Floats:
     """Log weights: the evidence as far as it is trusted, and for the rest all tags alike."""
     trusted = _HINT_TRUST * evidence.combined()
     lifts = trusted * trusted.shape[1] + 1 - trusted.sum(axis=1, keepdims=True)

@@ -17,21 +17,22 @@ meanings towards any classes that predict their neighbours, which the limit and 
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import optimize, sparse
 from scipy.special import log_softmax, softmax
 
-from fst.arrays import Bools, Floats, Ints, numbered, shares_of, sum_by, sum_rows_by
+from fst.arrays import Bools, Floats, Ints, numbered, shares_of, sum_rows_by
 from grammars.parser.chain import analyse_chains
 from grammars.parser.examples import UNKNOWN
 from grammars.parser.features import Words
 from grammars.parser.tagger import as_rows
-from transfer.tagging.glossary import Evidence
+from transfer.tagging.glossary import TagEvidence
 from transfer.tagging.profile import Profile, folded, tag_bigrams, with_edge
+from transfer.tagging.shapes import log_capitals, tag_by_shape
 
 _ROUNDS = 5
 _TRUST = 0.9  # in the strongest evidence
@@ -44,19 +45,38 @@ _UNSEEDED_WEIGHT, _ANSWERED_WEIGHT = 0.1, 2.0  # of a type in the regression
 _FITTING_STEPS = 8
 _BALANCE_POWER = 0.25
 _GUESS_COUNT = 0.3  # how many of the user's tags our own estimate counts as
-_NAME_CAPITALS = 0.95
+_HELD_COUNT, _STATED_COUNT = 1.0, 3.0  # the same for a shape, and for the user's table
+_BALANCING_ROUNDS = 5
+# These have no meaning but to keep a zero from ruling something out.
+_RARE_BIGRAM, _RARE_TAG = 1e-5, 0.01
 _NEVER = 1e-6
+
+
+@dataclass(frozen=True)
+class _Settled:
+    """What the user, or a word's shape, says of each type."""
+
+    told: Floats  # [types, tags]: counts in the user's trees
+    held: Floats  # the same for a type that can have only these tags
+    is_free: Bools
+
+    def applied_to(self, shares: Floats) -> Floats:
+        return shares_of(
+            self.told + np.where(self.is_free[:, None], _GUESS_COUNT * shares, self.held)
+        )
 
 
 class Inducer:
     """What stays the same while the expected word order and the user's answers change."""
 
-    def __init__(self, words: Words, evidence: Evidence, profile: Profile) -> None:
+    def __init__(self, words: Words, evidence: TagEvidence, profile: Profile) -> None:
         self._words, self._tag_set = words, profile.tag_set
         self.keys, self._key_of = words.by_key
         self.counts = np.bincount(self._key_of)
         self._seeds = evidence.combined(self.counts)
-        self._by_shape = np.array([self._tag_by_shape(key) for key in self.keys])
+        self._strengths = _TRUST * self._seeds.sum(axis=1)
+        self._seed_shares = shares_of(self._seeds + _NEVER**2)
+        self._by_shape = np.array([tag_by_shape(key, self._tag_set) for key in self.keys])
         prior = profile.prior(self.keys, self.counts)
         prior[:, [self._tag_set.index(tag) for tag in ("PUNCT", "SYM")]] = _NEVER
         prior[:, self._tag_set.index("X")] /= 10
@@ -64,44 +84,7 @@ class Inducer:
         source = profile.trees
         bigrams = tag_bigrams(source.words, as_rows(source.tags, len(self._tag_set)))
         self._unordered = (1 - _TURNED) * bigrams + _TURNED * bigrams.T
-        self._log_capitals = self._capitals()
-
-    def _tag_by_shape(self, key: str) -> int:
-        kinds = {unicodedata.category(character)[0] for character in key}
-        if "L" in kinds or kinds == {"M"}:
-            return UNKNOWN
-        is_symbol = ("S" in kinds and not set(key) <= set("`´^<>")) or key in "%‰§"
-        return self._tag_set.index("NUM" if "N" in kinds else "SYM" if is_symbol else "PUNCT")
-
-    def _capitals(self) -> Floats:
-        """[words, tags]: the log likelihood of a capital, or none, where a sentence does not start.
-
-        How often each tag has one is read off the listed words, so German nouns are no names.
-        """
-        words, name = self._words, self._tag_set.index("PROPN")
-
-        def each(test: Sequence[bool]) -> Bools:
-            return np.append(np.array(test, bool)[words.type_of], False)
-
-        is_upper, is_lower = (
-            each([w[:1].isupper() for w in words.types]),
-            each([w[:1].islower() for w in words.types]),
-        )
-        goes_on = each([w == "," or any(map(str.isalnum, w)) for w in words.types])[
-            words.neighbours(-1)
-        ]
-        is_upper, is_lower = is_upper[:-1] & goes_on, is_lower[:-1]
-        if not is_upper.any():
-            return np.zeros((len(words), len(self._tag_set)))
-        upper, lower = (
-            sum_by(self._key_of, cases, len(self.keys)) for cases in (is_upper, is_lower)
-        )
-        seeds = self._seeds * ((upper + lower > 0) * (1 - self._seeds[:, name]))[:, None]
-        rates = ((upper / np.maximum(1, upper + lower)) @ seeds + 0.05) / (seeds.sum(axis=0) + 2)
-        # Few listed words with capitals are names that happen to be listed.
-        rates = np.clip(rates**2, 0.005, _NAME_CAPITALS)
-        rates[name] = _NAME_CAPITALS
-        return np.outer(is_upper, np.log(rates)) + np.outer(is_lower, np.log1p(-rates))
+        self._log_capitals = log_capitals(words, self._seeds, self._tag_set)
 
     @cached_property
     def _features(self) -> sparse.csr_array:
@@ -138,63 +121,52 @@ class Inducer:
         """
         words, key_of, tags = self._words, self._key_of, len(self._tag_set)
         expected = self._unordered if bigrams is None else bigrams
-        told = sum_rows_by(key_of, as_rows(known, tags), len(self.keys))
-        listed = np.array([stated.get(key, np.zeros(tags)) for key in self.keys])
-        is_listed = listed.sum(axis=1) > 0
-        is_free = (self._by_shape == UNKNOWN) & ~is_listed
-        held = np.where(is_listed[:, None], listed, as_rows(self._by_shape, tags))
-
-        def with_answers(shares: Floats) -> Floats:
-            return shares_of(
-                told
-                + np.where(
-                    is_free[:, None], _GUESS_COUNT * shares, held * (1 + 2 * is_listed[:, None])
-                )
-            )
-
-        is_answered = is_listed | told.any(axis=1)
-        strengths = _TRUST * self._seeds.sum(axis=1)
-        seeds = shares_of(self._seeds + _NEVER**2)
-
-        def with_seeds(form: Floats) -> Floats:
-            among = shares_of(seeds * form**_FORM_AMONG_LISTED)
-            return np.asarray(strengths[:, None] * among + (1 - strengths[:, None]) * form)
-
+        settled, is_answered = self._settle(known, stated)
+        mean_log_capitals = sum_rows_by(key_of, self._log_capitals, 0) / self.counts[:, None]
+        capitals = softmax(mean_log_capitals, axis=1)
+        own_capitals = np.exp(self._log_capitals * settled.is_free[key_of, None])
         tempering = (1 / (1 + (self.counts - 1) / _MOST_USES))[:, None]
-        capitals = softmax(
-            sum_rows_by(key_of, self._log_capitals, 0) / self.counts[:, None], axis=1
+        # Each use meets its own context and capitals again in the chain, so its type leaves them out.
+        others = (1 - 1 / self.counts)[:, None]
+
+        types = settled.applied_to(shares_of(self._with_seeds(np.exp(self._log_prior)) * capitals))
+        goals, posteriors = (
+            settled.applied_to(shares_of(self._seed_shares * capitals)),
+            types[key_of],
         )
-        types = with_answers(shares_of(with_seeds(np.exp(self._log_prior)) * capitals))
-        goals, posteriors = with_answers(shares_of(seeds * capitals)), types[key_of]
         coefficients, balance = np.zeros((self._features.shape[1], tags)), np.ones(tags)
         for done in range(_ROUNDS):
-            mixed = (
-                _PRIOR_ORDER * expected + (1 - _PRIOR_ORDER) * tag_bigrams(words, posteriors) + 1e-5
+            lifts = _lifts(expected, tag_bigrams(words, posteriors))
+            trust = self._strengths + (_UNSEEDED_WEIGHT if done else 0.0)
+            weights = np.where(is_answered, _ANSWERED_WEIGHT, trust) * (self._by_shape == UNKNOWN)
+            coefficients = self._fit(coefficients, goals, weights)
+            prior = self._with_seeds(
+                softmax(self._features @ coefficients + self._log_prior, axis=1)
             )
-            lifts = mixed / mixed.sum(axis=0) / mixed.sum(axis=1, keepdims=True)
-            weights = np.where(
-                is_answered, _ANSWERED_WEIGHT, strengths + _UNSEEDED_WEIGHT * (done > 0)
-            )
-            coefficients = self._fit(coefficients, goals, weights * (self._by_shape == UNKNOWN))
-            prior = with_seeds(softmax(self._features @ coefficients + self._log_prior, axis=1))
-            context = softmax(
-                _CONTEXT_POWER * tempering * self._log_fits(types, lifts**_BIGRAM_POWER), axis=1
-            )
-            for _ in range(5):
-                goals = types = with_answers(shares_of(prior * capitals * context * balance))
-                excess = (shares_of(self.counts @ types) + 0.01) / (
-                    expected.sum(axis=0)[:-1] + 0.01
-                )
-                balance = np.sqrt(balance) * np.maximum(1, excess) ** -_BALANCE_POWER
-            # Each use meets its own context and capitals again in the chain, so here they are left out.
-            others = (1 - 1 / self.counts)[:, None]
-            emitted = with_answers(
-                shares_of(prior * balance * (context * np.sqrt(capitals)) ** others) + 0.01 * prior
-            )
-            emitted = emitted[key_of] * np.exp(self._log_capitals * is_free[key_of, None])
+            log_fits = self._log_fits(types, lifts**_BIGRAM_POWER)
+            context = softmax(_CONTEXT_POWER * tempering * log_fits, axis=1)
+            for _ in range(_BALANCING_ROUNDS):
+                goals = types = settled.applied_to(shares_of(prior * capitals * context * balance))
+                balance = _rebalanced(balance, shares_of(self.counts @ types), expected)
+            by_type = shares_of(prior * balance * (context * np.sqrt(capitals)) ** others)
+            emitted = settled.applied_to(by_type + _RARE_TAG * prior)[key_of] * own_capitals
             emitted = np.where((known == UNKNOWN)[:, None], emitted, as_rows(known, tags))
             posteriors = analyse_chains(emitted, words.offsets, lifts**_CHAIN_POWER)[1]
         return posteriors
+
+    def _settle(self, known: Ints, stated: Mapping[str, Floats]) -> tuple[_Settled, Bools]:
+        """Also which types the user has said anything of."""
+        tags = len(self._tag_set)
+        told = sum_rows_by(self._key_of, as_rows(known, tags), len(self.keys))
+        listed = np.array([stated.get(key, np.zeros(tags)) for key in self.keys])
+        is_listed, by_shape = listed.sum(axis=1) > 0, as_rows(self._by_shape, tags)
+        held = np.where(is_listed[:, None], _STATED_COUNT * listed, _HELD_COUNT * by_shape)
+        is_free = (self._by_shape == UNKNOWN) & ~is_listed
+        return _Settled(told, held, is_free), is_listed | (told.sum(axis=1) > 0)
+
+    def _with_seeds(self, form: Floats) -> Floats:
+        among, strengths = self._seed_shares * form**_FORM_AMONG_LISTED, self._strengths[:, None]
+        return np.asarray(strengths * shares_of(among) + (1 - strengths) * form)
 
     def _log_fits(self, types: Floats, lifts: Floats) -> Floats:
         """[types, tags]: summed over each type's uses, how much likelier its neighbours make a tag."""
@@ -218,3 +190,14 @@ class Inducer:
         options = {"maxiter": _FITTING_STEPS}
         found = optimize.minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options=options)
         return np.asarray(found.x).reshape(start.shape)
+
+
+def _lifts(expected: Floats, found: Floats) -> Floats:
+    """How much commoner each pair of neighbouring tags is than by chance."""
+    mixed = _PRIOR_ORDER * expected + (1 - _PRIOR_ORDER) * found + _RARE_BIGRAM
+    return np.asarray(mixed / mixed.sum(axis=0) / mixed.sum(axis=1, keepdims=True))
+
+
+def _rebalanced(balance: Floats, tag_shares: Floats, expected: Floats) -> Floats:
+    excess = (tag_shares + _RARE_TAG) / (expected.sum(axis=0)[:-1] + _RARE_TAG)
+    return np.asarray(np.sqrt(balance) * np.maximum(1, excess) ** -_BALANCE_POWER)

@@ -1,39 +1,34 @@
-"""`tbt tag`, and the raw text with all that is known of it, which a bootstrap starts from too."""
+"""A raw text, with all that the sources, the word list and the user say of it."""
 
 from __future__ import annotations
 
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fst.arrays import Floats, shares_of
 from fst.files import InputError, Paths
-from fst.settings import Progress, no_progress
+from fst.settings import Progress
 from grammars.parser.examples import Examples
-from grammars.parser.features import word_key
+from grammars.parser.parser import MOST_CLASSES, relations_among
 from grammars.parser.tagger import as_rows
 from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.files import read_dependencies
 from grammars.treebanks.segmentation import hard_to_split
 from grammars.treebanks.sentences import Sentences, read_unparsed
 from grammars.treebanks.tagsets import UPOS
-from grammars.treebanks.tree import Tree
 from transfer.lexicons.lexicon import Lexicon, LexiconSource
-from transfer.models.parser import MOST_CLASSES, read_dependencies, relations_among
-from transfer.models.tagged import completed
 from transfer.runs import folder
 from transfer.tagging.answers import Answers, by_spelling, read_answers, spelling_of, without_marks
-from transfer.tagging.glossary import ROUTES, Evidence, Glossary
+from transfer.tagging.glossary import Glossary, TagEvidence
 from transfer.tagging.induction import Inducer
 from transfer.tagging.profile import Profile, tag_bigrams
-from transfer.tagging.word_list import Links, entries_of, link_words
+from transfer.tagging.word_list import WordLinks, entries_of, link_words
 
-_COVERED = 0.4  # the strength of evidence at which a word counts as covered
-_LEAST_COVERAGE = 0.2
-_LEAST_WORDS = 1000
 _LATER_TAG = 1 / 3  # of each further tag in a cell, against the one before it
 
 
@@ -41,7 +36,7 @@ _LATER_TAG = 1 / 3  # of each further tag in a cell, against the one before it
 class RawText:
     sources: list[list[DependencyTree]]
     profile: Profile
-    links: Links
+    links: WordLinks
     glossary: Glossary
     sentences: list[DependencyTree]
     answers: Answers
@@ -111,20 +106,21 @@ class RawText:
     @cached_property
     def known(self) -> Examples:
         """The text with the user's trees in it, and after it those of their trees that it lacks."""
-        if not (said := by_spelling(self.answers.trees)):
+        if not self.answers.trees:
             return self.bare
         others = Examples.of(self.answers.trees, self.tag_set, self.relation_set)
         number = {tree: len(self.sentences) + n for n, tree in enumerate(self.answers.trees)}
-        chosen, met = [], Counter[tuple[str, ...]]()
-        for index, words in enumerate(map(spelling_of, self.sentences)):
-            chosen.append(
-                number[said[words][min(met[words], len(said[words]) - 1)]]
-                if words in said
-                else index
-            )
-            met[words] += 1
+        chosen = [n if tree is None else number[tree] for n, tree in enumerate(self.answer_to)]
         chosen += sorted(set(number.values()) - set(chosen))
         return Examples.joined([self.bare, others]).picked(np.array(chosen))
+
+    @cached_property
+    def answer_to(self) -> list[DependencyTree | None]:
+        """The user's tree for each sentence. Several trees of one sentence go to its copies in turn."""
+        waiting, found = by_spelling(self.answers.trees), list[DependencyTree | None]()
+        for trees in (waiting.get(spelling_of(sentence), []) for sentence in self.sentences):
+            found.append(trees.pop(0) if len(trees) > 1 else trees[0] if trees else None)
+        return found
 
     @cached_property
     def stated(self) -> dict[str, Floats]:
@@ -138,11 +134,11 @@ class RawText:
         return rows
 
     @cached_property
-    def evidence(self) -> Evidence:
+    def evidence(self) -> TagEvidence:
         """For the keys of `known`."""
         return self.glossary.look_up(self.known.words.by_key[0])
 
-    def evidence_for(self, some: Examples) -> Evidence:
+    def evidence_for(self, some: Examples) -> TagEvidence:
         """For the keys of a part of `known`."""
         place = {key: n for n, key in enumerate(self.known.words.by_key[0])}
         return self.evidence.picked([place[key] for key in some.words.by_key[0]])
@@ -153,49 +149,6 @@ class RawText:
     def bigrams_of(self, treebanks: Sequence[Examples]) -> Floats:
         each = [tag_bigrams(own.words, as_rows(own.tags, len(self.tag_set))) for own in treebanks]
         return np.asarray(np.mean(each, axis=0))
-
-    def coverage(self, warnings: list[str]) -> dict[str, int]:
-        """How many of the text's words each kind of evidence reaches. Each word counts once."""
-        keys, key_of = self.bare.words.by_key
-        counts = np.bincount(key_of) * [any(map(str.isalpha, key)) for key in keys]
-        strengths = self.evidence_for(self.bare).by_route.sum(axis=2)
-        left, found = counts, {"words_with_letters": int(counts.sum())}
-        for name, strength in zip(ROUTES, strengths, strict=True):
-            found[f"words_{name}"] = int(left @ (strength >= _COVERED))
-            left = left * (strength < _COVERED)
-        found["words_without_evidence"] = int(left.sum())
-        said = {
-            word_key(row.form) for t in self.answers.trees for row in t.word_rows if row.upos != "_"
-        }
-        is_answered = np.array([key in said or key in self.stated for key in keys])
-        found["words_answered"] = int(counts @ is_answered)
-        firm = strengths[[ROUTES.index("listed"), ROUTES.index("respelt")]].max(axis=0) >= _COVERED
-        if (share := counts @ (firm | is_answered) / counts.sum()) < _LEAST_COVERAGE:
-            warnings.append(
-                f"the word list, the source's spellings and your answers cover only {share:.0%} of the "
-                f"text's words, which is too little for the tags and parses to mean much; "
-                "give a larger --lexicon in the text's own spelling, or --tags for its commonest words"
-            )
-        first, second = (
-            counts @ [key in side for key in keys]
-            for side in (set(map(word_key, self.links.sources)), set(self.links.targets))
-        )
-        if first > 2 * second + _LEAST_COVERAGE / 2 * counts.sum():
-            warnings.append(
-                "the word list seems reversed: the text has far more of its first column than of its "
-                "second, but the source's language must come first"
-            )
-        if len(self.bare.words) < _LEAST_WORDS:
-            warnings.append(
-                f"the text has only {len(self.bare.words):,} words, which is too little to learn its "
-                "word order from; give some thousands"
-            )
-        if absent := sorted(set(self.stated) - set(keys)):
-            warnings.append(
-                f"{len(absent):,} word(s) of --tags are not in the text, such as "
-                f"{', '.join(map(repr, absent[:3]))}; they will count in other texts"
-            )
-        return found
 
 
 def each_source(source: Paths) -> list[Paths]:
@@ -221,54 +174,3 @@ def _tag_set(sources: list[list[DependencyTree]]) -> list[str]:
                 f"it has over {MOST_CLASSES} different tags, which is the limit", trees[0].path
             )
     return [*UPOS, *sorted(others)]
-
-
-def tag(
-    source: Paths,
-    text: Sentences,
-    *,
-    lexicon: LexiconSource = None,
-    tags: Paths | None = None,
-    trees: Paths | None = None,
-    transferred: Paths | None = None,
-    tokenize: bool = False,
-    encoding: str | None = None,
-    skip_bad: bool = False,
-    warnings: list[str] | None = None,
-    progress: Progress | None = None,
-) -> list[Tree]:
-    """Tag raw text from a word list and a treebank of the list's other language.
-
-    The arguments are those of `tbt tag`. The sentences come back with tags and no heads. If
-    `warnings` is a list, they are added to it.
-    """
-    notes, progress = [] if warnings is None else warnings, progress or no_progress
-    raw = RawText.read(
-        source,
-        text,
-        lexicon,
-        tags,
-        trees,
-        tokenize=tokenize,
-        encoding=encoding,
-        skip_bad=skip_bad,
-        warnings=notes,
-        progress=progress,
-    )
-    raw.coverage(notes)
-    bigrams = None
-    if transferred:
-        treebanks = read_dependencies(each_source(transferred), encoding, skip_bad, notes)
-        bigrams = raw.bigrams_of([Examples.of(own, raw.tag_set, ()) for own in treebanks])
-    progress("tagging", 0, 1)
-    shares = raw.inducer(raw.known).induce(raw.known.tags, raw.stated, bigrams)
-    found = (raw.tag_set[best] for best in shares.argmax(axis=1))
-    return [
-        completed(
-            replace(
-                each,
-                rows=[r._replace(upos=next(found)) if r.id.isdigit() else r for r in each.rows],
-            )
-        )
-        for each in raw.sentences
-    ]

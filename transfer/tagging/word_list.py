@@ -26,7 +26,7 @@ _ALIGNING_ROUNDS = 5
 _UNLISTED_TAGS = 0.15  # how much the source's tags still count beside an entry's own
 
 
-class Entry(NamedTuple):
+class ListedPair(NamedTuple):
     source: tuple[str, ...]
     target: tuple[str, ...]  # keys
     tag: str
@@ -34,10 +34,10 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Links:
+class WordLinks:
     """A row for each source word with each target word of each entry."""
 
-    entries: list[Entry]
+    entries: list[ListedPair]
     entry_of: Ints
     sources: list[str]
     targets: list[str]
@@ -51,7 +51,7 @@ class Links:
         return np.asarray(sizes[self.entry_of] == 1, float)
 
 
-def entries_of(lexicon: Lexicon, trees: Sequence[DependencyTree]) -> list[Entry]:
+def entries_of(lexicon: Lexicon, trees: Sequence[DependencyTree]) -> list[ListedPair]:
     """Those of the tables, and what the transducers make of the source's other words."""
     listed = [
         (source, tag, targets)
@@ -68,7 +68,7 @@ def entries_of(lexicon: Lexicon, trees: Sequence[DependencyTree]) -> list[Entry]
             if found:
                 listed.append((token.word, "", dict(zip(found[1], found[0].weights, strict=True))))
     return [
-        Entry(
+        ListedPair(
             one,
             tuple(map(word_key, other)),
             UPOS_OF_PENN.get(tag, tag),
@@ -96,7 +96,7 @@ def _words_of(phrase: str) -> tuple[str, ...]:
     return tuple(word for word in stripped if word.strip(_PART_OF_WORD))
 
 
-def link_words(entries: list[Entry], profile: Profile) -> Links:
+def link_words(entries: list[ListedPair], profile: Profile) -> WordLinks:
     """A link is strong if each of its words is the other's best partner within the entry.
 
     Source words choose by IBM Model 1 over all entries, so a particle that stands in hundreds of
@@ -127,7 +127,7 @@ def link_words(entries: list[Entry], profile: Profile) -> Links:
             tags[link] *= _UNLISTED_TAGS
             tags[link, listed] += own
     weights *= np.sqrt([entries[n].weight for n in entry_of])
-    return Links(entries, entry_of, sources, targets, weights, shares_of(tags), uses)
+    return WordLinks(entries, entry_of, sources, targets, weights, shares_of(tags), uses)
 
 
 def _shares_within(groups: Ints, values: Floats) -> Floats:

@@ -1,0 +1,58 @@
+"""The lines of a CoNLL-U sentence, and the text that they spell."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_TEXT = re.compile(r"#\s*text\s*=")
+
+
+class Row(NamedTuple):
+    """The ten columns of a CoNLL-U line."""
+
+    id: str
+    form: str
+    lemma: str = "_"
+    upos: str = "_"
+    xpos: str = "_"
+    feats: str = "_"
+    head: str = "_"
+    deprel: str = "_"
+    deps: str = "_"
+    misc: str = "_"
+
+    @property
+    def any_tag(self) -> str:
+        """The UPOS, or the XPOS where a file has only that."""
+        return self.xpos if self.upos == "_" else self.upos
+
+    def misc_items(self) -> list[str]:
+        return [] if self.misc == "_" else self.misc.split("|")
+
+    def with_misc(self, items: Sequence[str]) -> Row:
+        return self._replace(misc="|".join(items) or "_")
+
+    def noting(self, **values: str | None) -> Row:
+        """With these attributes set in MISC; None takes one out."""
+        others = [item for item in self.misc_items() if item.partition("=")[0] not in values]
+        added = [f"{name}={value}" for name, value in values.items() if value is not None]
+        return self.with_misc([*others, *added])
+
+
+def surface_text(rows: Sequence[Row]) -> str:
+    pieces = []
+    covered = 0
+    for row in rows:
+        if "." not in row.id and (last := int(row.id.rpartition("-")[2])) > covered:
+            covered = last
+            pieces += [row.form, "" if "SpaceAfter=No" in row.misc_items() else " "]
+    return "".join(pieces[:-1])
+
+
+def with_text(comments: Sequence[str], text: str) -> list[str]:
+    line = f"# text = {text}"
+    if not any(map(_TEXT.match, comments)):
+        return [*comments, line]
+    return [line if _TEXT.match(comment) else comment for comment in comments]

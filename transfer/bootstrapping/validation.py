@@ -1,0 +1,71 @@
+"""A score for a user who has no gold file, from their own trees."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fst.arrays import Floats, numbered
+from grammars.kernels import map_threads
+from grammars.parser.examples import UNKNOWN, Examples
+from transfer.bootstrapping.training import Trainer, with_heads
+from transfer.evaluation.scores import percentage
+from transfer.tagging.text import RawText
+
+FOLDS = 5
+FEWEST_VALIDATED = 10  # trees
+_MOST_VALIDATED_WORDS = 12_000  # of the text besides the answers, in a fold
+
+
+def cross_validate(trainer: Trainer, bigrams: Floats, jobs: int | None) -> dict[str, Any] | None:
+    """Scores on the user's trees, each parsed by a tagger and parser that were not told it.
+
+    The transfer is not repeated, so the word order was learned with all of them.
+    """
+    raw, known = trainer.raw, trainer.raw.known
+    answered = with_heads(known)
+    if len(answered) < FEWEST_VALIDATED:
+        return None
+    rng = np.random.default_rng([trainer.seed, 2])
+    others = rng.permutation(np.setdiff1d(np.arange(len(known.lengths)), answered))
+    others = others[known.lengths[others].cumsum() <= _MOST_VALIDATED_WORDS]
+    some = known.picked(np.concatenate([answered, others]))
+    # Copies of a sentence share a fold.
+    spelt = numbered(map(tuple, some.words.split(some.words.by_key[1])))
+    copies = np.flatnonzero(np.isin(spelt, spelt[: len(answered)]))
+    folds = rng.permutation(spelt[: len(answered)].max() + 1) % FOLDS
+    inducer = raw.inducer(some)
+
+    def score(fold: int) -> Floats:
+        held = copies[folds[spelt[copies]] == fold]
+        if not len(held):
+            return np.zeros((6, 0))
+        is_held = np.isin(some.words.sentence_of, held)
+        columns = (np.where(is_held, UNKNOWN, c) for c in (some.tags, some.heads, some.relations))
+        rest = Examples(some.words, *columns)
+        parser = trainer.train(rest, inducer.induce(rest.tags, raw.stated, bigrams))
+        return _count(raw, trainer.parse(parser, rest.picked(held), 1).trees, some.picked(held))
+
+    tags, tagged, heads, both, attached, labelled = np.hstack(
+        map_threads(score, range(FOLDS), jobs)
+    )
+    return {
+        "sentences": len(answered),
+        "words": int(attached.sum()),
+        "upos": percentage(tags, tagged) if tagged.any() else None,
+        "uas": percentage(heads, attached),
+        "las": percentage(both, labelled) if labelled.any() else None,
+    }
+
+
+def _count(raw: RawText, found: Examples, right: Examples) -> Floats:
+    """[6, sentences]: hits and cases of tags, then of heads and of labels without punctuation."""
+    tags = np.where(right.tags == UNKNOWN, found.tags, right.tags)
+    attached = (tags != raw.tag_set.index("PUNCT")) & (right.heads != UNKNOWN)
+    labelled = attached & (right.relations != UNKNOWN)
+    heads = attached & (found.heads == right.heads)
+    plain = numbered(name.partition(":")[0] for name in raw.relation_set)
+    both = heads & labelled & (plain[found.relations] == plain[right.relations])
+    rows = found.tags == right.tags, right.tags != UNKNOWN, heads, both, attached, labelled
+    return np.add.reduceat(np.array(rows, float), right.words.offsets[:-1], axis=1)
