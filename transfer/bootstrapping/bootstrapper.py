@@ -103,7 +103,11 @@ def bootstrap(
         f"in the transfer, {line}" for line in dict.fromkeys(passed_on) if line not in warnings
     ]
     progress("training the parser", 0, 1)
-    trainer = Trainer.start(raw, last.treebanks, last.shares, seed)
+    translator, reordered = Translator(raw, last.shares, seed), list(map(dependencies, last.runs))
+    translated = list(map(translator.translate, reordered))
+    # Between unrelated languages, a word for word translation says little of how words are used.
+    treebanks = translated if raw.glossary.cognates.are_related else reordered
+    trainer = Trainer.start(raw, treebanks, last.shares, seed)
     parser = trainer.train(raw.known, last.shares)
     parses = trainer.parse(parser, raw.known, jobs, progress)
     if raw.answers.trees:
@@ -111,8 +115,6 @@ def bootstrap(
     validation = cross_validate(trainer, last.bigrams, jobs)
 
     progress("writing", 0, 1)
-    translator = Translator(raw, last.shares, seed)
-    treebank = translator.translate([tree for own in last.runs for tree in dependencies(own)])
     counts |= {f"treebank_words_{name}": count for name, count in translator.counts.items()}
     counts |= _count_answers(raw) | {"rounds": len(orderer.changes)}
     settings = {"on": "word", "rules": os.fspath(rules), "tokenize": tokenize, "seed": seed}
@@ -137,7 +139,9 @@ def bootstrap(
     contents = {
         outputs.MODEL: model._as_bytes(),
         outputs.TEXT: DependencyTree.format_all(parsed).encode(),
-        outputs.TREEBANK: DependencyTree.format_all(treebank).encode(),
+        outputs.TREEBANK: DependencyTree.format_all(
+            [tree for own in translated for tree in own]
+        ).encode(),
         outputs.WORDS: format_table(questions.WordQuestion._fields, words).encode(),
         outputs.SENTENCES: DependencyTree.format_all(asked).encode(),
         folder.REPORT: format_bootstrap_report(record, last.runs, parsed, words).encode(),

@@ -31,7 +31,6 @@ _ORDER = 2  # guessed tags show no more at higher orders
 @dataclass(frozen=True)
 class Round:
     runs: list[RunResult]  # one for each source
-    treebanks: list[Examples]
     bigrams: Floats
     shares: Floats  # the text's tags, as they are once this round's order is expected
     changed: float  # the share of tags that this changed
@@ -125,7 +124,7 @@ class Orderer:
         self.progress("tagging", 0, 1)
         shares = inducer.induce(known.tags, raw.stated if answered else {}, bigrams)
         self.changes.append(float(np.mean(shares.argmax(axis=1) != tags)))
-        return Round(runs, treebanks, bigrams, shares, self.changes[-1])
+        return Round(runs, bigrams, shares, self.changes[-1])
 
     def _transfer(self, source: Paths, files: dict[str, str]) -> RunResult:
         out = self.steps / f"transfer-{self._digest([source], files)}"

@@ -15,11 +15,13 @@ from grammars.parser.examples import UNKNOWN, Examples, schedules
 from grammars.parser.labeller import Labeller
 from grammars.parser.parser import LEAST_WORDS, Parser, Parses, train_on_tags
 from grammars.parser.tagger import Tagger, as_rows
+from grammars.treebanks.dependencies import DependencyTree
 from transfer.models.parser import parse_all, with_stated
 from transfer.tagging.glossary import as_hints
 from transfer.tagging.text import RawText
 
 _TAGGER_PASSES = 4
+_RELATIVE_PASSES, _RELATIVE_DAMPING = 2, 100.0
 _TUNING_PASSES, _TUNING_WORDS, _TUNING_DAMPING, _TUNING_DROPOUT = 4, 5000, 20.0, 0.1
 
 
@@ -34,10 +36,13 @@ class Trainer:
 
     @classmethod
     def start(
-        cls, raw: RawText, treebanks: Sequence[Examples], shares: Floats, seed: int
+        cls, raw: RawText, treebanks: Sequence[Sequence[DependencyTree]], shares: Floats, seed: int
     ) -> Trainer:
-        """The transferred trees are learned with the mistakes that the tagger expects of itself."""
-        pieces = [treebank.in_pieces() for treebank in treebanks]
+        """The transferred trees are learned with the mistakes that the tagger expects of itself.
+
+        Their words are learned too if they are a close relative's, and so nearly all translated.
+        """
+        pieces = [Examples.of(own, raw.tag_set, raw.relation_set).in_pieces() for own in treebanks]
         transferred, lengths = Examples.joined(pieces), [each.lengths for each in pieces]
         size, rng = shares.shape[1], np.random.default_rng(seed)
         confusion = shares_of(shares.T @ as_rows(shares.argmax(axis=1), size) + np.eye(size))
@@ -45,7 +50,12 @@ class Trainer:
         confusion = np.vstack([confusion, shares.mean(axis=0)])
         untrained = Arcs.untrained(len(transferred.words))
         arcs, _ = train_on_tags(untrained, transferred, lengths, rng, confusion)
-        return cls(raw, transferred, lengths, arcs, confusion, seed)
+        trainer = cls(raw, transferred, lengths, arcs, confusion, seed)
+        if not raw.glossary.cognates.are_related:
+            return trainer
+        steps = schedules(lengths, _RELATIVE_PASSES, 0, rng)
+        passes = ((trainer._varied(transferred, rng), schedule) for schedule in steps)
+        return replace(trainer, arcs=arcs.with_words().trained(passes, _RELATIVE_DAMPING)[0])
 
     def train(self, known: Examples, shares: Floats) -> Parser:
         """`known` is a text with the user's trees in it, and `shares` are its words' tags."""
