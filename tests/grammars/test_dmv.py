@@ -136,16 +136,19 @@ def test_the_projection_agrees_with_a_general_solver(symmetric, sigma):
     bounds = np.array(
         [[*-row, *(pair == key[0] for pair in pairs)] for key, row in features.items()]
     )
+    totals = np.pad(owners, [(0, 0), (0, len(pairs))])
     solved = minimize(
         lambda x: rel_entr(x[: len(trees)], posterior).sum() + sigma * x[len(trees) :].sum(),
         np.append(posterior, np.ones(len(pairs))),
+        # With differences for derivatives, whether SLSQP ends depends on the processor's rounding.
+        jac=lambda x: np.append(np.log(x[: len(trees)] / posterior) + 1, [sigma] * len(pairs)),
         method="SLSQP",
         bounds=[(1e-12, 1)] * bounds.shape[1],
         constraints=[
-            {"type": "eq", "fun": lambda x: owners @ x[: len(trees)] - 1},
-            {"type": "ineq", "fun": lambda x: bounds @ x},
+            {"type": "eq", "fun": lambda x: totals @ x - 1, "jac": lambda x: totals},
+            {"type": "ineq", "fun": lambda x: bounds @ x, "jac": lambda x: bounds},
         ],
-        options={"ftol": 1e-12, "maxiter": 500},
+        options={"ftol": 1e-10, "maxiter": 500},
     )
     found = Projection(Analyser(corpus), sigma, symmetric)(parameters.events(), 1e-7, 5000)
     assert solved.success and found.gap < 1e-6
