@@ -293,6 +293,7 @@ def test_the_command_on_tiny_and_messy_running_text_with_no_word_list(text, writ
     )
     assert done.exit_code == 0 and "0% are in the word list" in done.stdout
     assert "too little for the tags" in done.stderr and "too little to learn" in done.stderr
+    assert "--on" not in done.stderr
     assert_valid_ud(tmp_path / "o" / "text.conllu")
     assert "<b>" not in (tmp_path / "o" / "report.html").read_text()
 

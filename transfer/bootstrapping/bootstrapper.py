@@ -97,8 +97,9 @@ def bootstrap(
         raw, sources, rules, place.out / outputs.STEPS, seed, encoding, skip_bad, jobs, progress
     )
     last = orderer.settle()
-    # The user cannot add sweeps here, and the rounds have their own test of having settled.
-    passed_on = (line for own in last.runs for line in own.warnings if "--sweeps" not in line)
+    # A bootstrap has neither flag, and has its own checks of a small text and of having settled.
+    said = (line for own in last.runs for line in own.warnings)
+    passed_on = (line for line in said if "--sweeps" not in line and "use --on" not in line)
     warnings += [
         f"in the transfer, {line}" for line in dict.fromkeys(passed_on) if line not in warnings
     ]
