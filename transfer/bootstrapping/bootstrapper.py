@@ -125,8 +125,7 @@ def bootstrap(
     parsed, words = _parsed_text(raw, parses, parser), questions.ask_words(raw, parses)
     asked = [parsed[n] for n in questions.choose_sentences(raw, parses)]
     place.keep_edits(warnings)
-    paths = {name: place.out / name for name in (outputs.MODEL, outputs.TEXT, outputs.TREEBANK)}
-    paths |= {name: place.place_for(name) for name in (outputs.WORDS, outputs.SENTENCES)}
+    asking = {name: place.place_for(name) for name in (outputs.WORDS, outputs.SENTENCES)}
     record: dict[str, Any] = {
         "settings": settings,
         "inputs": {name: [str(path) for path in own] for name, own in inputs.items() if own},
@@ -149,7 +148,7 @@ def bootstrap(
     }
     if raw.glossary.cognates.are_related:
         contents[outputs.SPELLING] = raw.glossary.cognates.spelling.to_pynini().write_to_string()
-    paths = {name: paths.get(name, place.out / name) for name in contents}
+    paths = {name: asking.get(name, place.out / name) for name in contents}
     place.write(
         {paths[name].name: content for name, content in contents.items()}, record, orderer.used
     )

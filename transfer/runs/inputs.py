@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -38,7 +38,7 @@ class Inputs:
     rules: RuleSet
     lexicon: Lexicon
     target: Target
-    reading: Reading = field(init=False)
+    reading: Reading
     warnings: list[str]
 
     @classmethod
@@ -58,9 +58,8 @@ class Inputs:
         """Read the trees and, if it `needs_lm`, make sure that the language model can read them."""
         skipped: list[InputError] = []
         trees = trees_of("source", source, encoding, skipped if skip_bad else None)
-        inputs = cls(trees, skipped, rules, lexicon, target, warnings)
-        inputs.reading = choose_reading(trees, target.lm, on, lexicon, warnings, needed=needs_lm)
-        return inputs
+        reading = choose_reading(trees, target.lm, on, lexicon, warnings, needed=needs_lm)
+        return cls(trees, skipped, rules, lexicon, target, reading, warnings)
 
 
 def are_paths(given: object) -> TypeGuard[Paths]:
