@@ -7,9 +7,9 @@ All three packages raise `InputError` for bad input.
 """
 
 from fst.automaton import Automaton, string
-from fst.files import InputError
+from fst.loading import load
 from fst.ngrams.smoothing import ngram
 from fst.openfst.objects import from_pynini
-from fst.storage import load
+from fst.support.files import InputError
 
 __all__ = ["Automaton", "InputError", "from_pynini", "load", "ngram", "string"]

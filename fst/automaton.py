@@ -1,232 +1,25 @@
-"""The one automaton type: a weighted acceptor in flat arrays, with failure arcs."""
+"""The public automaton: an acceptor that can also export itself."""
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, log_sum_by, offsets_of, owners_of, ranges, search
-from fst.files import StrPath, WrongTypeError
-
-NO_LABEL = -1
-NO_STATE = -1
-
-
-def canonical(word: str) -> str:
-    """The spelling under which words are compared."""
-    return unicodedata.normalize("NFC", word)
+from fst.acceptor import Acceptor, canonical, require_words
+from fst.openfst.binary import to_pynini
+from fst.openfst.machine import machine_of
+from fst.saving import save
+from fst.support.files import StrPath
 
 
-def require_words(words: Iterable[str]) -> Iterable[str]:
-    if isinstance(words, str):
-        raise WrongTypeError(f"expected a list of words, not the string {words!r}; split it first")
-    return words
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Automaton:
+class Automaton(Acceptor):
     """A weighted acceptor. Weights are natural logs, and the paths of a string add up.
 
-    A state's backoff arc is a failure arc: it is taken only for a word that the state has no arc
-    for, or at the end of the string if the state has no final weight. There are no epsilon arcs.
     Make one with `ngram`, `load`, `from_pynini` or `string`; the fields are not public.
     """
-
-    symbols: tuple[str, ...]
-    start: int
-    first_arc: Ints  # [states + 1]; a state's arcs are sorted by label
-    arc_label: Ints
-    arc_target: Ints
-    arc_log_weight: Floats
-    has_final: Bools
-    final_log_weight: Floats
-    backoff_target: Ints  # NO_STATE where there is none
-    backoff_log_weight: Floats
-    unknown: int = NO_LABEL  # the label that stands for every word outside `symbols`
-    notes: tuple[str, ...] = ()  # what was assumed or repaired in making it
-
-    @classmethod
-    def from_arcs(
-        cls,
-        symbols: Sequence[str],
-        start: int,
-        *,
-        sources: Ints,
-        labels: Ints,
-        targets: Ints,
-        log_weights: Floats,
-        final_log_weights: Floats,
-        backoff_targets: Ints | None = None,
-        backoff_log_weights: Floats | None = None,
-        unknown: int = NO_LABEL,
-    ) -> Automaton:
-        """From arcs in any order. A state whose final weight is -inf is not final."""
-        states = len(final_log_weights)
-        order = np.lexsort((labels, sources))
-        if backoff_targets is None or backoff_log_weights is None:
-            backoff_targets, backoff_log_weights = np.full(states, NO_STATE), np.zeros(states)
-        return cls(
-            symbols=tuple(symbols),
-            start=start,
-            first_arc=offsets_of(np.bincount(sources, minlength=states)),
-            arc_label=labels[order].astype(np.int32),
-            arc_target=targets[order].astype(np.int32),
-            arc_log_weight=log_weights[order].astype(np.float64),
-            has_final=final_log_weights > -np.inf,
-            final_log_weight=final_log_weights.astype(np.float64),
-            backoff_target=backoff_targets.astype(np.int32),
-            backoff_log_weight=backoff_log_weights.astype(np.float64),
-            unknown=unknown,
-        )
-
-    def __repr__(self) -> str:
-        return f"<Automaton: {self.num_states} states, {len(self.arc_label)} arcs>"
-
-    @property
-    def num_states(self) -> int:
-        return len(self.first_arc) - 1
-
-    @cached_property
-    def _label_by_word(self) -> dict[str, int]:
-        return {
-            canonical(w): label for label, w in enumerate(self.symbols) if label != self.unknown
-        }
-
-    def knows(self, word: str) -> bool:
-        """Whether the word has a label of its own."""
-        return canonical(word) in self._label_by_word
-
-    def labels(self, words: Iterable[str]) -> Ints:
-        """Each word's label: its own, else the unknown word's, else NO_LABEL."""
-        find = self._label_by_word.get
-        return np.array([find(canonical(word), self.unknown) for word in words], np.int32)
-
-    @cached_property
-    def end_log_weight(self) -> Floats:
-        """The weight of ending in each state, backoff followed."""
-        weights = np.where(self.has_final, self.final_log_weight, -np.inf)
-        waiting = np.flatnonzero(~self.has_final)
-        at, paid = waiting, np.zeros(len(waiting))
-        while len(waiting):
-            alive = self.backoff_target[at] != NO_STATE
-            waiting, at, paid = waiting[alive], at[alive], paid[alive]
-            paid, at = paid + self.backoff_log_weight[at], self.backoff_target[at]
-            done = self.has_final[at]
-            weights[waiting[done]] = paid[done] + self.final_log_weight[at[done]]
-            waiting, at, paid = waiting[~done], at[~done], paid[~done]
-        return weights
-
-    @cached_property
-    def arc_source(self) -> Ints:
-        return owners_of(self.first_arc)
-
-    @cached_property
-    def arc_keys(self) -> Ints:
-        """Each arc's state and label as one number, in increasing order."""
-        return self.arc_source.astype(np.int64) * (len(self.symbols) + 1) + self.arc_label
-
-    @cached_property
-    def backoff_depth(self) -> int:
-        """The longest run of backoff arcs: in an n-gram model, its order less one."""
-        depth, reached = 0, self.backoff_target
-        while len(reached := np.flatnonzero(np.bincount(reached[reached != NO_STATE]))):
-            depth, reached = depth + 1, self.backoff_target[reached]
-        return depth
-
-    def _arcs_at(self, states: Ints, labels: Ints) -> tuple[Ints, Ints]:
-        keys = states.astype(np.int64) * (len(self.symbols) + 1) + labels
-        starts = search(self.arc_keys, keys)
-        if self.is_deterministic and len(self.arc_keys):
-            return starts, starts + (self.arc_keys.take(starts, mode="clip") == keys)
-        return starts, search(self.arc_keys, keys + 1)
-
-    def fail_over(self, states: Ints, labels: Ints) -> tuple[Ints, Floats]:
-        """Back off from each state to one with an arc for its label, or NO_STATE; and the cost."""
-        return self._fail_over(states, labels)[:2]
-
-    def _fail_over(self, states: Ints, labels: Ints) -> tuple[Ints, Floats, Ints]:
-        """Also where the arcs that were found start and end."""
-        at, paid = states.copy(), np.zeros(len(states))
-        waiting, spans = np.arange(len(at)), np.zeros((2, len(at)), np.int64)
-        while len(waiting := waiting[at[waiting] != NO_STATE]):
-            spans[0, waiting], spans[1, waiting] = found = self._arcs_at(
-                at[waiting], labels[waiting]
-            )
-            waiting = waiting[np.equal(*found)]
-            paid[waiting] += self.backoff_log_weight[at[waiting]]
-            at[waiting] = self.backoff_target[at[waiting]]
-        return at, paid, spans
-
-    def follow(self, states: Ints, labels: Ints) -> tuple[Ints, Ints, Floats]:
-        """The arcs that read each label: which pair each is for, itself, and the backoff paid."""
-        _, paid, spans = self._fail_over(states, labels)
-        arcs, owners = ranges(*spans)
-        return owners, arcs, paid[owners]
-
-    def step(self, state: int, label: int) -> list[tuple[int, float]]:
-        """The (next state, log weight) pairs for reading one label."""
-        _, arcs, paid = self.follow(np.array([state]), np.array([label]))
-        weights = paid + self.arc_log_weight[arcs]
-        return list(zip(self.arc_target[arcs].tolist(), weights.tolist(), strict=True))
-
-    @cached_property
-    def is_deterministic(self) -> bool:
-        return bool(np.diff(self.arc_keys).all())
-
-    def support(self, words: Iterable[str]) -> Automaton:
-        """Of the sentences over these words it accepts the same, with weight 1 for each path."""
-        labels = np.unique(self.labels(words))
-        is_wanted = np.isin(self.arc_label, labels)
-        offered = np.bincount(self.arc_source[is_wanted], minlength=self.num_states)
-        weights = self.arc_log_weight[is_wanted], self.end_log_weight, self.backoff_log_weight
-        has_every_word = (offered[self.backoff_target == NO_STATE] == len(labels)).all()
-        if self.is_deterministic and has_every_word and all(np.isfinite(w).all() for w in weights):
-            return any_string()
-
-        def flattened(log_weights: Floats) -> Floats:
-            return np.where(log_weights > -np.inf, 0.0, -np.inf)
-
-        return replace(
-            self,
-            arc_log_weight=flattened(self.arc_log_weight),
-            final_log_weight=flattened(self.final_log_weight),
-            backoff_log_weight=flattened(self.backoff_log_weight),
-        )
-
-    def logprob(self, words: Iterable[str]) -> float:
-        """Natural log of the sentence's weight, its end included; -inf if it is not accepted."""
-        return float(self.logprobs([words])[0])
-
-    def logprobs(self, sentences: Iterable[Iterable[str]]) -> Floats:
-        """`logprob` of many sentences, far faster than one by one."""
-        encoded = [self.labels(require_words(words)) for words in sentences]
-        offsets = offsets_of([len(labels) for labels in encoded])
-        labels, lengths = np.concatenate([np.zeros(0, np.int32), *encoded]), np.diff(offsets)
-        totals = np.full(len(encoded), -np.inf)
-        # One item for each state that a sentence can be in.
-        owners: Ints = np.arange(len(encoded))
-        states: Ints = np.full(len(owners), self.start)
-        weights = np.zeros(len(owners))
-        for position in range(lengths.max(initial=-1) + 1):
-            ended = lengths[owners] == position
-            np.logaddexp.at(
-                totals, owners[ended], weights[ended] + self.end_log_weight[states[ended]]
-            )
-            owners, states, weights = owners[~ended], states[~ended], weights[~ended]
-            items, arcs, paid = self.follow(states, labels[offsets[owners] + position])
-            keys, groups = np.unique(
-                owners[items] * self.num_states + self.arc_target[arcs], return_inverse=True
-            )
-            weights = log_sum_by(
-                groups, weights[items] + paid + self.arc_log_weight[arcs], len(keys)
-            )
-            owners, states = np.divmod(keys, self.num_states)
-        return totals
 
     def to_pynini(self, *, exact: bool = False, arc_type: str = "log64") -> Any:
         """A `pynini.Fst` in OpenGrm's layout, where backoff arcs carry label 0.
@@ -234,15 +27,15 @@ class Automaton:
         pynini reads that label as epsilon. With `exact` there are no backoff arcs, so its
         operations give true weights, at the price of an arc for each state and word.
         """
-        from fst.openfst import layout, objects
-
-        return objects.to_pynini(layout.machine_of(self, exact=exact), arc_type)
+        return to_pynini(machine_of(self, exact=exact), arc_type)
 
     def save(self, path: StrPath, *, exact: bool = False) -> None:
         """Write `.arpa`, `.fst` or `.att` (with its `.syms`), as the name says; `.gz` may follow."""
-        from fst.storage import save
-
         save(self, path, exact)
+
+
+def as_automaton(acceptor: Acceptor) -> Automaton:
+    return Automaton(**{field.name: getattr(acceptor, field.name) for field in fields(acceptor)})
 
 
 def string(words: Iterable[str]) -> Automaton:
@@ -259,19 +52,4 @@ def string(words: Iterable[str]) -> Automaton:
         targets=positions + 1,
         log_weights=np.zeros(len(labels)),
         final_log_weights=np.append(np.full(len(labels), -np.inf), 0.0),
-    )
-
-
-def any_string() -> Automaton:
-    """The automaton that gives every sentence weight 1."""
-    zero = np.zeros(1, np.int32)
-    return Automaton.from_arcs(
-        ["<unk>"],
-        0,
-        sources=zero,
-        labels=zero,
-        targets=zero,
-        log_weights=np.zeros(1),
-        final_log_weights=np.zeros(1),
-        unknown=0,
     )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from fst.automaton import Automaton
-from fst.files import InputError
+from fst.acceptor import Acceptor
+from fst.support.files import InputError
 
 UNKNOWN_NAMES = ("<unk>", "<UNK>")
 _BLANKS = {" ": "@_SPACE_@", "\t": "@_TAB_@"}  # as HFST writes them
@@ -17,7 +17,7 @@ class Marks:
     def __init__(self, *names: str) -> None:
         self._lookalike = re.compile(rf"\\*({'|'.join(map(re.escape, [*UNKNOWN_NAMES, *names]))})")
 
-    def names(self, automaton: Automaton, *, as_text: bool) -> list[str]:
+    def names(self, automaton: Acceptor, *, as_text: bool) -> list[str]:
         names = [f"\\{w}" if self._lookalike.fullmatch(w) else w for w in automaton.symbols]
         if automaton.unknown >= 0:
             names[automaton.unknown] = UNKNOWN_NAMES[0]

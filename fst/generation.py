@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, log_of, offsets_of, ranges, sum_by
-from fst.automaton import NO_STATE, Automaton
+from fst.acceptor import NO_STATE, Acceptor
+from fst.support.arrays import Floats, Ints, log_of, offsets_of, ranges, sum_by
 
 _END = -1
 _LONGEST_SENTENCE = 2000
 _TRIES = 10_000
 
 
-def state_totals(automaton: Automaton) -> Floats:
+def state_totals(automaton: Acceptor) -> Floats:
     """For each state, the summed weight of reading any one word or ending, backoff followed."""
     size, sources = automaton.num_states, automaton.arc_source
     own = sum_by(sources, np.exp(automaton.arc_log_weight), size)
@@ -34,7 +34,7 @@ def state_totals(automaton: Automaton) -> Floats:
 class _Walker:
     """Takes one random step from many states at once, in proportion to the steps' weights."""
 
-    def __init__(self, automaton: Automaton, rng: np.random.Generator) -> None:
+    def __init__(self, automaton: Acceptor, rng: np.random.Generator) -> None:
         self._automaton, self._rng = automaton, rng
         self.totals = state_totals(automaton)
         weights = np.exp(automaton.arc_log_weight)
@@ -78,7 +78,7 @@ class _Walker:
 
 
 def generate(
-    automaton: Automaton, tokens: int, rng: np.random.Generator
+    automaton: Acceptor, tokens: int, rng: np.random.Generator
 ) -> tuple[Ints, Ints, float]:
     """Sentences of about so many tokens in all: their labels, their offsets, their effective number.
 
@@ -100,7 +100,7 @@ def generate(
     return labels[places], offsets_of(sizes[chosen]), float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def _walk(automaton: Automaton, walker: _Walker, count: int) -> tuple[Ints, Ints, Floats]:
+def _walk(automaton: Acceptor, walker: _Walker, count: int) -> tuple[Ints, Ints, Floats]:
     """Labels, lengths and log weights. A sentence that gets stuck or never ends weighs nothing."""
     log_weights = np.zeros(count)
     going, states = np.arange(count), np.full(count, automaton.start)

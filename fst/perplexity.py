@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fst.automaton import Automaton
+from fst.acceptor import Acceptor
 
 
-def measure(model: Automaton, sentences: Sequence[Sequence[str]]) -> dict[str, float | None]:
+def measure(model: Acceptor, sentences: Sequence[Sequence[str]]) -> dict[str, float | None]:
     """Perplexity is per word and sentence end, unknown words included, over the possible sentences."""
     scores = model.logprobs(sentences)
     possible = scores > -np.inf

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, log_of, ranges
-from fst.automaton import NO_STATE, Automaton
-from fst.files import InputError
+from fst.acceptor import NO_STATE, Acceptor
+from fst.support.arrays import Bools, Floats, Ints, log_of, ranges
+from fst.support.files import InputError
 
 MOST_ARCS = 50_000_000
 _LARGEST_CYCLE = 500
@@ -20,7 +20,7 @@ def _require_room(arcs: int, removed: str) -> None:
         raise InputError(f"without {removed} arcs the automaton would have over {MOST_ARCS:,} arcs")
 
 
-def without_backoff(automaton: Automaton, states: Bools | None = None) -> Automaton:
+def without_backoff(automaton: Acceptor, states: Bools | None = None) -> Acceptor:
     """Give these states (by default all) an arc for each word that they read by backing off."""
     chosen = automaton.backoff_target != NO_STATE
     chosen = chosen if states is None else chosen & states
@@ -32,7 +32,7 @@ def without_backoff(automaton: Automaton, states: Bools | None = None) -> Automa
     owners, arcs, paid = automaton.follow(sources, np.tile(used, int(chosen.sum())))
     others = np.flatnonzero(~chosen[automaton.arc_source])
     arcs, paid = np.append(arcs, others), np.append(paid, np.zeros(len(others)))
-    result = Automaton.from_arcs(
+    result = Acceptor.from_arcs(
         automaton.symbols,
         automaton.start,
         sources=np.append(sources[owners], automaton.arc_source[others]),
@@ -48,8 +48,8 @@ def without_backoff(automaton: Automaton, states: Bools | None = None) -> Automa
 
 
 def with_epsilons(
-    automaton: Automaton, sources: Ints, targets: Ints, log_weights: Floats
-) -> Automaton:
+    automaton: Acceptor, sources: Ints, targets: Ints, log_weights: Floats
+) -> Acceptor:
     """The automaton with these epsilon arcs folded into the word arcs that follow them.
 
     Each path of the original is then counted once, however its epsilon arcs fall among the words.
@@ -74,7 +74,7 @@ def with_epsilons(
     arcs, owners = ranges(plain.first_arc[exits], plain.first_arc[exits + 1])
     finals = np.full(plain.num_states, -np.inf)
     np.logaddexp.at(finals, entries, skips + plain.end_log_weight[exits])
-    return Automaton.from_arcs(
+    return Acceptor.from_arcs(
         plain.symbols,
         plain.start,
         sources=entries[owners],

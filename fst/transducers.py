@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from fst.files import InputError
+from fst.support.files import InputError
 
 _GENERATED_LABELS = 0xF0000  # from here on, pynini's own markers such as [BOS]
 

@@ -7,8 +7,7 @@ totalled, normalised, sampled and searched.
 
 from grammars.treebanks.files import read_treebank, write_treebank
 from grammars.treebanks.tree import Tree
-from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.grammar import WCFG, load
 from grammars.wcfg.intersection import intersect
-from grammars.wcfg.text import load
 
 __all__ = ["WCFG", "Tree", "intersect", "load", "read_treebank", "write_treebank"]

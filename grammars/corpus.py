@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.arrays import Ints, offsets_of
-from fst.automaton import canonical
+from fst.acceptor import canonical
+from fst.support.arrays import Ints, offsets_of
 from grammars.kernels import even_runs
 
 

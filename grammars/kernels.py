@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from fst.arrays import Ints, offsets_of
+from fst.support.arrays import Ints, offsets_of
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Task = TypeVar("_Task")

@@ -10,9 +10,9 @@ import transfer
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from transfer.cli import app
-from transfer.forests.corpus import Forests
-from transfer.lexicons.lexicon import Lexicon
-from transfer.rules.parser import parse_rules
+from transfer.core.forests.corpus import Forests
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.rules.parser import parse_rules
 
 CASES = Path(__file__).with_name("cases")
 DEMO = Path(transfer.__file__).with_name("demo_data")

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 
@@ -73,16 +74,26 @@ def import_graph():
     }
 
 
-def test_only_the_two_public_types_are_in_import_circles():
-    """Their methods reach the modules that read, write and search them."""
-    centres = {"fst.automaton", "grammars.wcfg.grammar"}
-    assert circles({m: used - centres for m, used in import_graph().items()}) == []
+def test_no_modules_import_each_other_in_a_circle():
+    assert circles(import_graph()) == []
 
 
-def test_the_folders_of_transfer_and_grammars_form_no_circle():
-    graph = {}
+@pytest.mark.parametrize("inside", ["grammars", "transfer", "transfer.core"])
+def test_no_folders_import_each_other_in_a_circle(inside):
+    graph, depth = {}, inside.count(".") + 2
     for module, used in import_graph().items():
-        if not module.startswith("fst"):
-            own, *others = (".".join(name.split(".")[:2]) for name in (module, *used))
+        own, *others = (".".join(name.split(".")[:depth]) for name in (module, *used))
+        if own.startswith(inside):
             graph.setdefault(own, set()).update(others)
     assert circles(graph) == []
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(
+        node.name
+        for package in PACKAGES
+        for path in (PROJECT / package).rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == []

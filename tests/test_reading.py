@@ -19,9 +19,9 @@ from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tree import Node, Token
 from tests import fuzzing
 from tests.helpers import CASES, DEMO, conllu, tbt
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.rules.parser import load_rules
 from transfer.experiments.grid import load_grid
-from transfer.lexicons.lexicon import Lexicon
-from transfer.rules.parser import load_rules
 
 ARPA = (CASES / "arpa" / "kenlm_style.arpa").read_text().replace("mice", "süß")
 CONLLU = conllu("süß ADJ 2 amod", "owls NOUN 0 root")

@@ -9,10 +9,10 @@ import grammars
 import transfer
 from grammars.tsg.extraction import extract
 from grammars.tsg.heads import HeadTables
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.rules.parser import load_rules
+from transfer.core.workbench.examples import failures
 from transfer.experiments.grid import load_grid
-from transfer.lexicons.lexicon import Lexicon
-from transfer.rules.parser import load_rules
-from transfer.workbench.examples import failures
 
 STORED = Path(__file__).with_name("stored")
 SOURCE, RULES = STORED / "source.ptb", STORED / "format-1.rules"

@@ -17,21 +17,21 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from transfer.bootstrapping.bootstrapper import BootstrapResult, bootstrap
+    from transfer.bootstrapping.tagging.tagger import tag
+    from transfer.core.learners.base import Learner
+    from transfer.core.runs.applying import apply
+    from transfer.core.runs.model import Posterior
+    from transfer.core.runs.result import RunResult, load_run
+    from transfer.core.runs.runner import run
+    from transfer.core.runs.single import forest
     from transfer.evaluation.evaluator import evaluate
     from transfer.experiments.sweeping import SweepResult, sweep
-    from transfer.learners.base import Learner
     from transfer.models.base import Model, load_model
-    from transfer.models.bilingual import train_bilingual
-    from transfer.models.ccm import train_ccm
-    from transfer.models.dmv import train_dmv
-    from transfer.models.hidden_tag import train_hidden_tag
     from transfer.models.parser import train_parser
-    from transfer.runs.applying import apply
-    from transfer.runs.model import Posterior
-    from transfer.runs.result import RunResult, load_run
-    from transfer.runs.runner import run
-    from transfer.runs.single import forest
-    from transfer.tagging.tagger import tag
+    from transfer.other_methods.bilingual.training import train_bilingual
+    from transfer.other_methods.ccm import train_ccm
+    from transfer.other_methods.dmv import train_dmv
+    from transfer.other_methods.hidden_tag.model import train_hidden_tag
 
 __all__ = [
     "BootstrapResult",
@@ -60,24 +60,24 @@ __all__ = [
 _HOMES = {
     "BootstrapResult": "bootstrapping.bootstrapper",
     "bootstrap": "bootstrapping.bootstrapper",
-    "tag": "tagging.tagger",
+    "tag": "bootstrapping.tagging.tagger",
     "train_parser": "models.parser",
-    "RunResult": "runs.result",
-    "load_run": "runs.result",
-    "Learner": "learners.base",
-    "Posterior": "runs.model",
+    "RunResult": "core.runs.result",
+    "load_run": "core.runs.result",
+    "Learner": "core.learners.base",
+    "Posterior": "core.runs.model",
     "SweepResult": "experiments.sweeping",
     "sweep": "experiments.sweeping",
-    "forest": "runs.single",
-    "apply": "runs.applying",
+    "forest": "core.runs.single",
+    "apply": "core.runs.applying",
     "evaluate": "evaluation.evaluator",
-    "run": "runs.runner",
+    "run": "core.runs.runner",
     "Model": "models.base",
     "load_model": "models.base",
-    "train_dmv": "models.dmv",
-    "train_ccm": "models.ccm",
-    "train_bilingual": "models.bilingual",
-    "train_hidden_tag": "models.hidden_tag",
+    "train_dmv": "other_methods.dmv",
+    "train_ccm": "other_methods.ccm",
+    "train_bilingual": "other_methods.bilingual.training",
+    "train_hidden_tag": "other_methods.hidden_tag.model",
 }
 
 

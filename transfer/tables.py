@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from fst.files import InputError, StrPath
+from fst.support.files import InputError, StrPath
 
 _NEEDS_GUARD = re.compile(r"""'*[=+\-@"]""")
 _ROWS_SEARCHED = 10

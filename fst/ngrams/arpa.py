@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fst.arrays import Floats, Ints, offsets_of
-from fst.automaton import NO_LABEL, Automaton, canonical
+from fst.acceptor import NO_LABEL, Acceptor, canonical
 from fst.escaping import UNKNOWN_NAMES, Marks
-from fst.files import InputError, StrPath, number_or_nan, split_tokens
 from fst.ngrams.trie import HIGHEST_ORDER, NgramTrie, TrieLayout, Vocabulary
+from fst.support.arrays import Floats, Ints, offsets_of
+from fst.support.files import InputError, StrPath, number_or_nan, split_tokens
 
 _DATA_MARK = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _COUNT_LINE = re.compile(r"ngram\s+(\d{1,4})\s*=\s*(\d{1,18})")
@@ -37,7 +37,7 @@ def is_arpa(text: str) -> bool:
     return _DATA_MARK.search(text) is not None
 
 
-def parse_arpa(text: str, path: StrPath) -> Automaton:
+def parse_arpa(text: str, path: StrPath) -> Acceptor:
     """The model's automaton. A history that pruning removed is put back, with a note."""
     words, sections = _read_sections(text, path)
     unknown = next((words[name] for name in UNKNOWN_NAMES if name in words), NO_LABEL)

@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, ranges
-from fst.automaton import NO_STATE, Automaton
-from fst.files import InputError
+from fst.acceptor import NO_STATE, Acceptor
 from fst.ngrams.arpa import MARKS
 from fst.ngrams.trie import ABSENT, ROOT, NgramTrie, TrieLayout, Vocabulary
+from fst.support.arrays import Floats, Ints, ranges
+from fst.support.files import InputError
 
 _NOT_NGRAM = "only a backoff n-gram model can be written as ARPA; write .fst or .att"
 
 
-def format_arpa(automaton: Automaton) -> str:
+def format_arpa(automaton: Acceptor) -> str:
     trie, log_probs, log_backoffs = _recover_ngrams(automaton)
     names = [*MARKS.names(automaton, as_text=True), "<s>", "</s>"]
     sizes = [trie.level(n).stop - trie.level(n).start for n in range(1, trie.order + 1)]
@@ -41,7 +41,7 @@ def _log10(log_value: float) -> str:
     return "-99" if log_value == -math.inf else f"{log_value / math.log(10):.15g}"
 
 
-def _recover_ngrams(automaton: Automaton) -> tuple[NgramTrie, Floats, Floats]:
+def _recover_ngrams(automaton: Acceptor) -> tuple[NgramTrie, Floats, Floats]:
     """A state's history is the shortest n-gram that leads to it."""
     trie = NgramTrie(Vocabulary(automaton.symbols, automaton.unknown))
     root = automaton.start
@@ -76,7 +76,7 @@ def _recover_ngrams(automaton: Automaton) -> tuple[NgramTrie, Floats, Floats]:
     return trie, log_probs, log_backoffs
 
 
-def _require_same_shape(automaton: Automaton, trie: NgramTrie, node_of_state: Ints) -> None:
+def _require_same_shape(automaton: Acceptor, trie: NgramTrie, node_of_state: Ints) -> None:
     """Each arc and backoff arc must lead where it would in an n-gram model."""
     reached = np.flatnonzero(node_of_state != ABSENT)
     is_state = np.zeros(len(trie), bool)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, draw_log_dirichlet, sum_by
-from fst.automaton import Automaton
+from fst.acceptor import Acceptor
 from fst.ngrams.trie import ABSENT, NgramTrie, TrieLayout
+from fst.support.arrays import Floats, Ints, draw_log_dirichlet, sum_by
 
 
 class DirichletNgram:
@@ -40,7 +40,7 @@ class DirichletNgram:
             np.bincount(histories[histories != ABSENT], minlength=len(self._trie)),
         )
 
-    def draw(self, rng: np.random.Generator, observed: Ints | None = None) -> Automaton:
+    def draw(self, rng: np.random.Generator, observed: Ints | None = None) -> Acceptor:
         """A model from the prior, or from the posterior after a stream that the trie covers."""
         shapes = self._prior.copy()
         if observed is not None:

@@ -11,10 +11,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, log_of, sum_by
-from fst.automaton import Automaton
-from fst.files import InputError
+from fst.automaton import Automaton, as_automaton
 from fst.ngrams.trie import HIGHEST_ORDER, NgramTrie, TrieLayout, encode
+from fst.support.arrays import Floats, Ints, log_of, sum_by
+from fst.support.files import InputError
 
 SMOOTHINGS = ("kneser-ney", "witten-bell", "additive")
 _FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
@@ -48,7 +48,7 @@ def ngram(
         # With no counts at the lower orders, what a history lends is spread evenly.
         kept = np.where(trie.is_full(), counts, 0.0)
         lent = np.full(len(trie), pseudocount * vocabulary.outcomes)
-    return TrieLayout(trie).automaton(*interpolate(trie, kept, lent), notes)
+    return as_automaton(TrieLayout(trie).automaton(*interpolate(trie, kept, lent), notes))
 
 
 def check_settings(order: int, smoothing: str, pseudocount: float) -> None:

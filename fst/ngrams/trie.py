@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, distinct, offsets_of, search
-from fst.automaton import NO_LABEL, NO_STATE, Automaton, canonical, require_words
+from fst.acceptor import NO_LABEL, NO_STATE, Acceptor, canonical, require_words
+from fst.support.arrays import Bools, Floats, Ints, distinct, offsets_of, search
 
 ROOT = 0
 ABSENT = -1
@@ -193,7 +193,7 @@ class TrieLayout:
 
     def automaton(
         self, log_probs: Floats, log_backoffs: Floats | None = None, notes: Iterable[str] = ()
-    ) -> Automaton:
+    ) -> Acceptor:
         """With each node's log probability given its history, and its log backoff weight."""
         trie, states = self._trie, len(self.state_nodes)
         final_states = self._state_of[trie.parent[self._end_nodes]]
@@ -203,7 +203,7 @@ class TrieLayout:
         backoff_target[ROOT] = NO_STATE
         backoffs = np.zeros(states) if log_backoffs is None else log_backoffs[self.state_nodes]
         backoffs[ROOT] = 0.0
-        return Automaton(
+        return Acceptor(
             symbols=trie.vocabulary.symbols,
             start=int(self._state_of[trie.vocabulary.begin + 1]),
             first_arc=self._first_arc,

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fst.files import InputError, StrPath, number_or_nan, split_tokens
-from fst.openfst.layout import EPSILON_NAMES, Machine
+from fst.openfst.machine import EPSILON_NAMES, Machine
+from fst.support.files import InputError, StrPath, number_or_nan, split_tokens
 
 _NUMBER = re.compile(r"[0-9]{1,9}")
 

@@ -2,72 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, log_of
-from fst.automaton import NO_LABEL, NO_STATE, Automaton, canonical
-from fst.escaping import UNKNOWN_NAMES, Marks
-from fst.files import InputError
-from fst.removal import with_epsilons, without_backoff
+from fst.acceptor import NO_LABEL, NO_STATE, Acceptor, canonical
+from fst.escaping import UNKNOWN_NAMES
+from fst.openfst.machine import BACKOFF_NAMES, MARKS, Machine
+from fst.removal import with_epsilons
+from fst.support.arrays import log_of
+from fst.support.files import InputError
 
-EPSILON_NAMES = ("<epsilon>", "<eps>", "@0@", "@_EPSILON_SYMBOL_@")
-BACKOFF_NAMES = ("#0", "<phi>")
-MARKS = Marks(*EPSILON_NAMES, *BACKOFF_NAMES, "<s>", "</s>")
 LABEL_ZERO_MEANINGS = ("backoff", "epsilon")
 
 
-@dataclass(frozen=True)
-class Machine:
-    """An acceptor as OpenFst has it, but with log weights in place of costs."""
-
-    names: dict[int, str]
-    start: int
-    sources: Ints
-    labels: Ints
-    targets: Ints
-    log_weights: Floats
-    finals: Floats
-    zero_is_backoff: bool = False  # its maker said so
-    notes: tuple[str, ...] = ()
-
-    def label_named(self, *names: str) -> int | None:
-        """The first of these that some arc carries."""
-        found = [label for name in names for label, own in self.names.items() if own == name]
-        return next((label for label in found if label and (self.labels == label).any()), None)
-
-    def keeping(self, arcs: Bools) -> Machine:
-        return replace(
-            self,
-            sources=self.sources[arcs],
-            labels=self.labels[arcs],
-            targets=self.targets[arcs],
-            log_weights=self.log_weights[arcs],
-        )
-
-
-def machine_of(automaton: Automaton, *, exact: bool, as_text: bool = False) -> Machine:
-    """In OpenGrm's layout; if `exact`, with no backoff arcs."""
-    # The layout has no way to say that a state may not end although its backoff state may.
-    forbids_end = automaton.has_final & (automaton.final_log_weight == -np.inf)
-    automaton = without_backoff(automaton, None if exact else forbids_end)
-    backs_off = np.flatnonzero(automaton.backoff_target != NO_STATE)
-    machine = Machine(
-        names=dict(enumerate([EPSILON_NAMES[0], *MARKS.names(automaton, as_text=as_text)])),
-        start=automaton.start,
-        sources=np.append(backs_off, automaton.arc_source),
-        labels=np.append(np.zeros(len(backs_off), np.int32), automaton.arc_label + 1),
-        targets=np.append(automaton.backoff_target[backs_off], automaton.arc_target),
-        log_weights=np.append(automaton.backoff_log_weight[backs_off], automaton.arc_log_weight),
-        finals=automaton.final_log_weight,
-        zero_is_backoff=len(backs_off) > 0,
-    )
-    # Where there is backoff, an arc of weight zero matters: it blocks it.
-    return machine if len(backs_off) else machine.keeping(machine.log_weights > -np.inf)
-
-
-def automaton_of_file(machine: Machine, label_zero: str | None) -> Automaton:
+def automaton_of_file(machine: Machine, label_zero: str | None) -> Acceptor:
     """Follow the conventions of LM toolkits. With no `label_zero`, the shape decides."""
     machine = _without_sentence_marks(machine)
     named = machine.label_named(*BACKOFF_NAMES)
@@ -86,7 +35,7 @@ def _noting(machine: Machine, note: str) -> Machine:
     return replace(machine, notes=(*machine.notes, note))
 
 
-def automaton_of(machine: Machine, backoff_label: int | None) -> Automaton:
+def automaton_of(machine: Machine, backoff_label: int | None) -> Acceptor:
     """Label 0 is epsilon, unless it is the backoff label."""
     _check(machine, backoff_label)
     is_backoff = machine.labels == (NO_LABEL if backoff_label is None else backoff_label)
@@ -112,7 +61,7 @@ def automaton_of(machine: Machine, backoff_label: int | None) -> Automaton:
         backoffs.targets,
         backoffs.log_weights,
     )
-    automaton = Automaton.from_arcs(
+    automaton = Acceptor.from_arcs(
         [UNKNOWN_NAMES[0] if word is None else word for word in merged],
         machine.start,
         sources=words.sources,

@@ -1,123 +1,21 @@
-"""Machines to and from pynini objects, by way of OpenFst's binary formats.
-
-Going through bytes keeps every digit of a weight, and is far faster than visiting arcs one by one.
-"""
+"""Automata from pynini objects."""
 
 from __future__ import annotations
 
-import struct
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from fst.automaton import Automaton
-from fst.files import InputError
-from fst.openfst.layout import LABEL_ZERO_MEANINGS, Machine, automaton_of, automaton_of_file
-from fst.settings import require_one_of
-
-MAGIC = struct.pack("<i", 2125659606)
-ARC_TYPES = ("log64", "log", "standard")
-# The symbol table's name, which is how a file of ours says what its label 0 means.
-_BACKOFF_TABLE = "words; label 0 is backoff"
-_VECTOR_VERSION = 2
-_HAS_TABLES = 3  # of input and of output symbols
-_EXPANDED_AND_MUTABLE = 3
-
-
-def _arc_record(arc_type: str, *, aligned: bool) -> np.dtype[Any]:
-    cost = "f8" if arc_type == "log64" else "f4"
-    return np.dtype([("input", "i4"), ("output", "i4"), ("cost", cost), ("target", "i4")], aligned)
-
-
-def to_pynini(machine: Machine, arc_type: str = "log64") -> Any:
-    import pynini
-
-    return pynini.Fst.read_from_string(format_binary(machine, arc_type))
-
-
-def format_binary(machine: Machine, arc_type: str = "log64") -> bytes:
-    """A vector FST with its symbol tables. It takes far less memory than OpenFst's object."""
-    import pynini
-
-    if arc_type not in ARC_TYPES:
-        raise InputError(f"the arc type must be one of {', '.join(ARC_TYPES)}, not {arc_type!r}")
-    table = pynini.SymbolTable(_BACKOFF_TABLE if machine.zero_is_backoff else "words")
-    for label, name in machine.names.items():
-        table.add_symbol(name, label)
-    arcs = np.empty(len(machine.sources), _arc_record(arc_type, aligned=False))
-    arcs["input"] = arcs["output"] = machine.labels
-    arcs["cost"], arcs["target"] = 0.0 - machine.log_weights, machine.targets
-    states = np.empty(len(machine.finals), [("final", arcs.dtype["cost"]), ("arcs", "i8")])
-    states["final"] = 0.0 - machine.finals
-    states["arcs"] = np.bincount(machine.sources, minlength=len(states))
-
-    # Each state's record is followed by those of its arcs; all are whole 4-byte words.
-    sizes = np.column_stack([np.full(len(states), states.itemsize), states["arcs"] * arcs.itemsize])
-    in_arc = np.repeat(np.tile([False, True], len(states)), sizes.ravel() // 4)
-    body = np.empty(len(in_arc), np.int32)
-    body[~in_arc] = states.view(np.int32)
-    body[in_arc] = arcs[np.argsort(machine.sources, kind="stable")].view(np.int32)
-
-    names = b"".join(struct.pack("=i", len(n)) + n for n in (b"vector", arc_type.encode()))
-    counts = machine.start, len(states), len(arcs)
-    header = struct.pack("=iiQqqq", _VECTOR_VERSION, _HAS_TABLES, _EXPANDED_AND_MUTABLE, *counts)
-    return b"".join([MAGIC, names, header, 2 * table.write_to_string(), body.data])
-
-
-def parse_binary(data: bytes) -> Machine:
-    import pywrapfst
-
-    try:
-        return machine_of_pynini(pywrapfst.Fst.read_from_string(data))
-    except (pywrapfst.FstError, UnicodeDecodeError, MemoryError) as error:
-        cause = "OpenFst cannot read it; it is damaged, or needs `fstconvert --fst_type=vector`"
-        raise InputError(cause) from error
-
-
-def machine_of_pynini(given: Any) -> Machine:
-    """A transducer is read on its input side."""
-    import pywrapfst
-
-    table, none = given.input_symbols(), np.zeros(0, np.int32)
-    names = {} if table is None else dict(table)
-    if given.start() < 0:
-        return Machine(names, 0, none, none, none, np.zeros(0), np.array([-np.inf]))
-    if given.arc_type() not in ARC_TYPES:
-        raise InputError(f"arcs of type {given.arc_type()} are not one of {', '.join(ARC_TYPES)}")
-    # A const FST ends with all of its state records and then all of its arc records.
-    constant = pywrapfst.convert(given, "const")
-    data = constant.write_to_string()
-    arc_record = _arc_record(given.arc_type(), aligned=True)
-    counts = ("first", "u4"), ("arcs", "u4"), ("epsilons", "u4", 2)
-    state_record = np.dtype([("final", arc_record["cost"]), *counts])
-    header = len(MAGIC) + 4 + len("const") + 4 + len(given.arc_type())
-    *_, start, num_states, num_arcs = struct.unpack_from("=iiQqqq", data, header)
-    arcs_at = len(data) - num_arcs * arc_record.itemsize
-    arcs = np.frombuffer(data, arc_record, num_arcs, arcs_at)
-    states = np.frombuffer(
-        data, state_record, num_states, arcs_at - num_states * state_record.itemsize
-    )
-    if not ((arcs["target"] >= 0) & (arcs["target"] < num_states)).all() or start >= num_states:
-        raise InputError("an arc leads to a state that does not exist")
-    writes_others = ((arcs["input"] != arcs["output"]) & (arcs["output"] != 0)).any()
-    return Machine(
-        names,
-        start,
-        np.repeat(np.arange(num_states, dtype=np.int32), states["arcs"]),
-        arcs["input"].copy(),
-        arcs["target"].copy(),
-        0.0 - arcs["cost"].astype(np.float64),
-        0.0 - states["final"].astype(np.float64),
-        zero_is_backoff=table is not None and table.name() == _BACKOFF_TABLE,
-        notes=("it is a transducer; only its input side was read",) if writes_others else (),
-    )
+from fst.automaton import Automaton, as_automaton
+from fst.openfst.binary import machine_of_pynini
+from fst.openfst.layout import LABEL_ZERO_MEANINGS, automaton_of, automaton_of_file
+from fst.support.files import InputError
+from fst.support.settings import require_one_of
 
 
 def read_pynini(machine: Any, label_zero: str | None) -> Automaton:
     """As if it were read from its file, where label 0 may be backoff."""
     require_one_of(label_zero=(label_zero, LABEL_ZERO_MEANINGS))
-    return automaton_of_file(machine_of_pynini(machine), label_zero)
+    return as_automaton(automaton_of_file(machine_of_pynini(machine), label_zero))
 
 
 def from_pynini(machine: Any, backoff_label: int | str | None = None) -> Automaton:
@@ -131,8 +29,8 @@ def from_pynini(machine: Any, backoff_label: int | str | None = None) -> Automat
         note = "it was written with backoff on label 0, which was read as epsilon; to keep its "
         read = replace(read, notes=(*read.notes, f"{note}probabilities, give backoff_label=0"))
     if not isinstance(backoff_label, str):
-        return automaton_of(read, backoff_label)
+        return as_automaton(automaton_of(read, backoff_label))
     for label, name in read.names.items():
         if name == backoff_label:
-            return automaton_of(read, label)
+            return as_automaton(automaton_of(read, label))
     raise InputError(f"the backoff label {backoff_label!r} is not in the symbol table")

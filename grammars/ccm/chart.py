@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
+from fst.support.arrays import Floats, Ints
 from grammars.ccm.spans import Spans
 from grammars.kernels import kernel
 

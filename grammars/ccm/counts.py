@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from fst.arrays import Floats, sum_by
+from fst.support.arrays import Floats, sum_by
 from grammars.ccm import chart
 from grammars.ccm.spans import Inventory, Spans, span_ends
 from grammars.corpus import Corpus

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, offsets_of
+from fst.support.arrays import Floats, Ints, offsets_of
 from grammars.ccm.chart import END, START, draw_below, inside
 from grammars.ccm.counts import CONSTITUENT, DISTITUENT, Counter, Counts
 from grammars.ccm.spans import Spans

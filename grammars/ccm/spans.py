@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Ints, distinct, offsets_of, owners_of, search
+from fst.support.arrays import Ints, distinct, offsets_of, owners_of, search
 from grammars.corpus import Corpus
 
 UNSEEN_YIELD, EMPTY_YIELD = 0, 1

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, offsets_of, owners_of
+from fst.support.arrays import Floats, Ints, offsets_of, owners_of
 from grammars.corpus import Corpus
 from grammars.dmv import chart
 from grammars.dmv.chart import Events

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, xlogy
 
-from fst.arrays import Floats
+from fst.support.arrays import Floats
 from grammars.corpus import Corpus
 from grammars.dmv.chart import Events
 
@@ -17,7 +17,7 @@ SMOOTHING = math.exp(-10)
 
 
 @dataclass(frozen=True)
-class Shape:
+class Valency:
     stop_valency: int = 2
     child_valency: int = 1
     head_weight: float = 1.0  # of the child distribution that knows the head; the rest backs off
@@ -32,7 +32,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Parameters:
+class DmvParameters:
     """The last axis of each table is the outcome. Sides are left, then right."""
 
     head_weight: float
@@ -53,7 +53,7 @@ class Parameters:
     def log_weight(self, counts: Events) -> float:
         return float(sum(xlogy(*pair).sum() for pair in zip(counts, self.events(), strict=True)))
 
-    def smoothed(self) -> Parameters:
+    def smoothed(self) -> DmvParameters:
         """For parsing: nothing is impossible, and one more tag stands for those never seen."""
 
         def with_child(table: Floats) -> Floats:
@@ -62,7 +62,7 @@ class Parameters:
         def with_head(table: Floats) -> Floats:
             return np.concatenate([table, table.mean(axis=0, keepdims=True)])
 
-        return Parameters(
+        return DmvParameters(
             self.head_weight,
             with_child(self.root),
             with_head(self.decision) + SMOOTHING,
@@ -72,8 +72,11 @@ class Parameters:
 
 
 def estimate(
-    counts: Events, shape: Shape, previous: Parameters | None = None, alpha: float | None = None
-) -> Parameters:
+    counts: Events,
+    shape: Valency,
+    previous: DmvParameters | None = None,
+    alpha: float | None = None,
+) -> DmvParameters:
     """The M-step. With `alpha` it is that of variational Bayes under a Dirichlet prior.
 
     The two child distributions share each count as the `previous` parameters say, which is EM for
@@ -85,7 +88,7 @@ def estimate(
         own = shared * shape.head_weight * previous.child / np.maximum(previous._children(), 1e-300)
         shared = np.maximum(shared - own, 0.0)
     tables = counts.root, _pooled(decisions, shape.stop_valency), own, shared.sum(axis=0)
-    return Parameters(shape.head_weight, *(_normalized(table, alpha) for table in tables))
+    return DmvParameters(shape.head_weight, *(_normalized(table, alpha) for table in tables))
 
 
 def _pooled(counts: Floats, valency: int) -> Floats:
@@ -100,7 +103,7 @@ def _normalized(counts: Floats, alpha: float | None) -> Floats:
     return np.asarray(np.divide(counts, totals, out=uniform, where=totals > 0))
 
 
-def count_trees(corpus: Corpus, trees: Sequence[Sequence[int]], shape: Shape) -> Events:
+def count_trees(corpus: Corpus, trees: Sequence[Sequence[int]], shape: Valency) -> Events:
     """The events of given trees, projective or not. Heads count from 1, with 0 for a root."""
     counts, last = shape.no_counts(len(corpus.tag_set)), shape.valences - 1
     for start, heads in zip(corpus.offsets.tolist(), trees, strict=False):

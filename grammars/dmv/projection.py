@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, distinct, offsets_of, sum_by
+from fst.support.arrays import Floats, Ints, distinct, offsets_of, sum_by
 from grammars.dmv.analysis import Analyser, Analysis
 from grammars.dmv.chart import Events
 from grammars.kernels import even_runs, kernel, map_threads
@@ -32,7 +32,7 @@ class Projected:
     gap: float  # between primal and dual: how far that may be from the optimum
 
 
-class Projection:
+class SparseProjection:
     """Each call goes on from where the one before stopped."""
 
     def __init__(self, analyser: Analyser, sigma: float, symmetric: bool) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from grammars.dmv.analysis import Analyser
 from grammars.dmv.chart import Events
-from grammars.dmv.parameters import Parameters, Shape, estimate
-from grammars.dmv.projection import Projection
+from grammars.dmv.parameters import DmvParameters, Valency, estimate
+from grammars.dmv.projection import SparseProjection
 
 METHODS = ("em", "dirichlet", "pr-s", "pr-as")
 GAP_PER_WORD = 1e-3
@@ -20,12 +20,12 @@ _MOST_DUAL_STEPS, _MOST_LAST_DUAL_STEPS = 12, 300
 
 @dataclass(frozen=True)
 class Iteration:
-    parameters: Parameters  # after it
+    parameters: DmvParameters  # after it
     objective: float  # before it
     gap: float = 0.0  # that the projection left
 
 
-def harmonic_counts(analyser: Analyser, shape: Shape) -> Events:
+def harmonic_counts(analyser: Analyser, shape: Valency) -> Events:
     """Expected counts when a tree weighs the product of 1 / length over its edges."""
     heads, children = analyser.edge_ends
     ones = Events(*map(np.ones_like, shape.no_counts(len(analyser.corpus.tag_set))))
@@ -34,8 +34,8 @@ def harmonic_counts(analyser: Analyser, shape: Shape) -> Events:
 
 def iterate(
     analyser: Analyser,
-    shape: Shape,
-    parameters: Parameters,
+    shape: Valency,
+    parameters: DmvParameters,
     method: str,
     iterations: int,
     *,
@@ -44,7 +44,9 @@ def iterate(
     prior: Events | None = None,
 ) -> Iterator[Iteration]:
     """The counts in `prior` are added to those of each E-step."""
-    project = Projection(analyser, sigma, method == "pr-s") if method.startswith("pr") else None
+    project = (
+        SparseProjection(analyser, sigma, method == "pr-s") if method.startswith("pr") else None
+    )
     tolerance = GAP_PER_WORD * len(analyser.corpus.tags)
     for left in reversed(range(iterations)):
         if project is None:

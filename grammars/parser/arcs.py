@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, offsets_of
+from fst.support.arrays import Floats, Ints, offsets_of
 from grammars.kernels import count_cores, even_runs, kernel, lean_kernel, map_threads
 from grammars.parser.chain import Weights
 from grammars.parser.chart import analyse
@@ -251,7 +251,7 @@ def _add_posteriors(
 
 
 @dataclass(frozen=True)
-class Arcs:
+class ArcFeatures:
     templates: Sequence[Sequence[str]]
     table: Weights
 

@@ -16,8 +16,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fst.archive import Arrays
-from fst.arrays import Floats, Ints
+from fst.support.archive import Arrays
+from fst.support.arrays import Floats, Ints
 from grammars.kernels import kernel, lean_kernel
 from grammars.parser.features import Keys
 

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
+from fst.support.arrays import Floats, Ints
 from grammars.kernels import kernel, lean_kernel
 
 LEFT, RIGHT = range(2)

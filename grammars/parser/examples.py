@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, offsets_of, ranges
+from fst.support.arrays import Bools, Floats, Ints, offsets_of, ranges
 from grammars.parser.features import Words
 from grammars.treebanks.dependencies import DependencyTree
 

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fst.arrays import Ints, numbered, offsets_of, owners_of
-from fst.automaton import canonical
+from fst.acceptor import canonical
+from fst.support.arrays import Ints, numbered, offsets_of, owners_of
 
 Keys = NDArray[np.uint64]
 # Odd, with its bits well mixed; it has no other meaning.

@@ -10,11 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from fst.archive import Arrays, under_prefix, with_prefix
-from fst.arrays import Floats, Ints, log_of
-from fst.settings import Progress
+from fst.support.archive import Arrays, under_prefix, with_prefix
+from fst.support.arrays import Floats, Ints, log_of
+from fst.support.settings import Progress
 from grammars.parser import labeller
-from grammars.parser.arcs import Arcs
+from grammars.parser.arcs import ArcFeatures
 from grammars.parser.chain import LinearChain
 from grammars.parser.chart import best_heads
 from grammars.parser.examples import UNKNOWN, Examples, draw_classes, schedules
@@ -46,7 +46,7 @@ class Parser:
     tag_set: Sequence[str]
     relation_set: Sequence[str]
     tagger: Tagger | None  # None if it reads the tags that it is given
-    arcs: Arcs
+    arcs: ArcFeatures
     labeller: Labeller
 
     @classmethod
@@ -75,7 +75,7 @@ class Parser:
                 shares = tagger.posteriors(trees.words, tag_hints(trees.tags, len(tag_set)))
                 trees = replace(trees, tags=shares.argmax(axis=1))
         progress("training the parser", 0, 1)
-        arcs, trace = train_on_tags(Arcs.untrained(len(trees.words)), trees, lengths, rng)
+        arcs, trace = train_on_tags(ArcFeatures.untrained(len(trees.words)), trees, lengths, rng)
         if reads_words:
             steps = ((trees, schedule) for schedule in passes(_WORD_PASSES))
             arcs, later = arcs.with_words().trained(steps, _WORD_DAMPING)
@@ -126,7 +126,7 @@ class Parser:
 
         tags, relations = content["tags"], content["relations"]
         tagger = Tagger(content["tagger"], chain("tagger", tags)) if content["tagger"] else None
-        arcs = Arcs.restored(content["arcs"], arrays["arcs"])
+        arcs = ArcFeatures.restored(content["arcs"], arrays["arcs"])
         return cls(
             tags,
             relations,
@@ -153,12 +153,12 @@ def tag_hints(known: Ints, count: int, otherwise: Floats | None = None) -> Float
 
 
 def train_on_tags(
-    arcs: Arcs,
+    arcs: ArcFeatures,
     trees: Examples,
     lengths: Sequence[Ints],
     rng: np.random.Generator,
     confusion: Floats | None = None,
-) -> tuple[Arcs, list[float]]:
+) -> tuple[ArcFeatures, list[float]]:
     """Train on treebanks of these sentence lengths, laid end to end.
 
     With `confusion`, each tag is replaced by one drawn from its row, as a tagger would mistake it.
@@ -174,7 +174,7 @@ def train_on_tags(
 
 
 def choose_heads(
-    arcs: Arcs, known: Examples, tag_shares: Floats | None, jobs: int | None
+    arcs: ArcFeatures, known: Examples, tag_shares: Floats | None, jobs: int | None
 ) -> tuple[Ints, Floats]:
     """The heads of the trees with the most right arcs to be expected, and their probabilities.
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
+from fst.support.arrays import Floats, Ints
 from grammars.parser.chain import LinearChain
 from grammars.parser.features import Words
 

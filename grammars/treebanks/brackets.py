@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
-from fst.files import InputError
+from fst.support.files import InputError
 from grammars.treebanks.tree import (
     DEEPEST,
     Node,

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from fst.files import InputError, split_tokens
+from fst.support.files import InputError, split_tokens
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.rows import Row
 from grammars.treebanks.tree import check_length, skip_or_raise

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
-from fst.files import InputError
+from fst.support.files import InputError
 from grammars.treebanks.renumbering import renumber
 from grammars.treebanks.rows import Row, surface_text, with_text
 from grammars.treebanks.tree import HEAD, Node, Token, Tree

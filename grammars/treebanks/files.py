@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fst.files import InputError, Paths, StrPath, expand_paths, read_text, write_file
+from fst.support.files import InputError, Paths, StrPath, expand_paths, read_text, write_file
 from grammars.treebanks.brackets import BANNER, parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from grammars.treebanks.dependencies import DependencyTree

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from fst.automaton import canonical
+from fst.acceptor import canonical
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.rows import Row
 from grammars.treebanks.tree import check_length

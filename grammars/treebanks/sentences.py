@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fst.automaton import canonical, require_words
-from fst.files import InputError, Paths, StrPath, expand_paths, read_text, split_tokens
+from fst.acceptor import canonical, require_words
+from fst.support.files import InputError, Paths, StrPath, expand_paths, read_text, split_tokens
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from grammars.treebanks.dependencies import DependencyTree

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
-from fst.files import InputError
-from fst.settings import require_one_of
+from fst.support.files import InputError
+from fst.support.settings import require_one_of
 
 HEAD = "HEAD"
 GAP = "(gap)"  # the role of an adjunction site in an elementary tree; its children are the adjuncts

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
-from fst.automaton import canonical
+from fst.acceptor import canonical
+from fst.support.arrays import Floats, Ints
 from grammars.treebanks.tagsets import BRACKET_NAMES
 from grammars.treebanks.tree import Token
 from grammars.tsg.attachment import Grammar

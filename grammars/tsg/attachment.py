@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, offsets_of
+from fst.support.arrays import Floats, Ints, offsets_of
 from grammars.tsg.elementary import ADJUNCTION, INNER, SUBSTITUTION, Template
 from grammars.tsg.extraction import Use
 

@@ -1,4 +1,4 @@
-"""CKY over a `Machine`: totals, the posteriors of the trees at each word, and the best derivation.
+"""CKY over a `Attacher`: totals, the posteriors of the trees at each word, and the best derivation.
 
 For each span the chart has the weight of each state, and for each attaching state the weight of
 the span as its next filler. A span's weights share one scale. Nothing is pruned.
@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
+from fst.support.arrays import Floats, Ints
 from grammars.kernels import kernel, lean_kernel
-from grammars.tsg.machine import Machine
+from grammars.tsg.machine import Attacher
 
 # The columns of a derivation, which has a row for each word, parents first.
 POSITION, TREE, PARENT, STEPS_LEFT = range(4)
 
 
-class Chart(NamedTuple):
+class SpanChart(NamedTuple):
     states: Floats  # [spans, states]
     fillers: Floats  # [spans, attaching states]
 
@@ -43,7 +43,7 @@ def _add_products(best: bool, sums: Floats, scale: float, first: Floats, second:
 
 
 @kernel
-def _offer(machine: Machine, best: bool, categories: Floats, offers: Floats) -> None:
+def _offer(machine: Attacher, best: bool, categories: Floats, offers: Floats) -> None:
     """Weigh a span's categories under each distribution."""
     own = machine.distributions
     shares = own.whole if best else own.own
@@ -55,7 +55,9 @@ def _offer(machine: Machine, best: bool, categories: Floats, offers: Floats) -> 
 
 
 @kernel
-def inside(machine: Machine, leaves: Floats, best: bool, chart: Chart, scales: Floats) -> float:
+def inside(
+    machine: Attacher, leaves: Floats, best: bool, chart: SpanChart, scales: Floats
+) -> float:
     """`leaves` has each tree's weight at each word. Returns the log total, or the log of the best."""
     size, left, attaching = len(leaves), machine.left_states, len(machine.target)
     sums, offers = np.empty(attaching), np.empty(len(machine.distributions.lent))
@@ -99,7 +101,12 @@ def inside(machine: Machine, leaves: Floats, best: bool, chart: Chart, scales: F
 
 @kernel
 def outside(
-    machine: Machine, leaves: Floats, chart: Chart, scales: Floats, log_total: float, slopes: Chart
+    machine: Attacher,
+    leaves: Floats,
+    chart: SpanChart,
+    scales: Floats,
+    log_total: float,
+    slopes: SpanChart,
 ) -> Floats:
     """The posterior of each tree at each word, from the slopes of the log total in the chart."""
     size, left, attaching = len(leaves), machine.left_states, len(machine.target)
@@ -158,7 +165,7 @@ def outside(
 
 
 @kernel
-def _best_category(machine: Machine, states: Floats, number: int) -> int:
+def _best_category(machine: Attacher, states: Floats, number: int) -> int:
     """The state of the category that a distribution likes best for a span."""
     own, attaching = machine.distributions, len(machine.target)
     chosen, peak, lent = -1, 0.0, 1.0
@@ -172,7 +179,7 @@ def _best_category(machine: Machine, states: Floats, number: int) -> int:
 
 
 @kernel
-def best_derivation(machine: Machine, leaves: Floats, chart: Chart, scales: Floats) -> Ints:
+def best_derivation(machine: Attacher, leaves: Floats, chart: SpanChart, scales: Floats) -> Ints:
     """From a chart of best weights with a derivation in it."""
     size, found = len(leaves), 1
     rows = np.full((size, 4), -1)

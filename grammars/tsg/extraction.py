@@ -11,7 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from fst.files import InputError
+from fst.support.files import InputError
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tree import GAP, HEAD, Node, Token, Tree
 from grammars.tsg.elementary import ADJUNCTION, ANCHOR, INNER, SILENT, SUBSTITUTION, WORD, Template

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from fst.files import InputError, StrPath, read_text, split_tokens
+from fst.support.files import InputError, StrPath, read_text, split_tokens
 from grammars.treebanks.labels import covers, split_label
 from grammars.treebanks.tagsets import is_punctuation
 from grammars.treebanks.tree import HEAD, Node

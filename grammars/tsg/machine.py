@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
+from fst.support.arrays import Floats, Ints
 from grammars.tsg.attachment import NO_DISTRIBUTION, Distributions, ElementaryTree, Grammar
 from grammars.tsg.elementary import WORD, Template
 
 NO_STATE = -1
 
 
-class Machine(NamedTuple):
+class Attacher(NamedTuple):
     """States that attach on the left come first, then those for the right, then the categories."""
 
     left_states: int
@@ -42,7 +42,7 @@ def steps_of(template: Template) -> list[Template]:
 
 def compile_trees(
     grammar: Grammar, trees: Sequence[tuple[ElementaryTree, Template]], fixed_words: Sequence[str]
-) -> Machine:
+) -> Attacher:
     """Each tree has the sites of the first and the shape of the second.
 
     A template's further words are attached like arguments: each of `fixed_words` is a category
@@ -82,7 +82,7 @@ def compile_trees(
     numbers = np.arange(len(rows))
     order = np.lexsort((np.where(sides == 2, numbers, -numbers), sides))
     places, attaching = np.append(np.argsort(order), NO_STATE), order[: (sides < 2).sum()]
-    return Machine(
+    return Attacher(
         int((sides == 0).sum()),
         distribution[attaching],
         places[target[attaching]],

@@ -7,24 +7,24 @@ import threading
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
+from fst.support.arrays import Floats, Ints
 from grammars.tsg import chart
-from grammars.tsg.chart import Chart
-from grammars.tsg.machine import Machine
+from grammars.tsg.chart import SpanChart
+from grammars.tsg.machine import Attacher
 
 _CHART_BYTES = 1 << 30
 _LONGEST = 200
 
 
-class Parser:
+class TsgParser:
     """`leaves` has the weight of each of the machine's trees at each word."""
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Attacher) -> None:
         self._machine, self._local = machine, threading.local()
         # The most words that a sentence may have, for its chart to fit in a gigabyte.
         self.longest = max(2, min(_LONGEST, math.isqrt(_CHART_BYTES // (8 * machine.num_states))))
 
-    def _charts(self, words: int, count: int) -> list[Chart]:
+    def _charts(self, words: int, count: int) -> list[SpanChart]:
         spans, widths = (
             words * (words + 1) // 2,
             (self._machine.num_states, len(self._machine.target)),
@@ -36,7 +36,7 @@ class Parser:
             part.reshape(spans, len(part) // spans)
             for part in np.split(self._local.buffer, ends)[:-1]
         ]
-        return list(map(Chart, parts[::2], parts[1::2]))
+        return list(map(SpanChart, parts[::2], parts[1::2]))
 
     def best(self, leaves: Floats) -> tuple[float, Ints | None]:
         """The best derivation's log weight, and its rows; -inf and None if there is none."""

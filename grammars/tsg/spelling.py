@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fst.arrays import Floats
+from fst.support.arrays import Floats
 
 OPENING, SMALL, CAPITAL = range(3)
 _LETTERS = 30
@@ -38,7 +38,7 @@ def _events(word: str) -> list[_Event]:
     return events + [(("start", *start[:n]), letter) for n, letter in enumerate(start)]
 
 
-class Spelling:
+class WordShapes:
     """Estimated from word types. Each event's distribution backs off to that over all tags."""
 
     def __init__(self, words: Iterable[tuple[str, int]], tags: int) -> None:

@@ -11,17 +11,14 @@ import math
 from collections.abc import Iterator
 from functools import cache
 from itertools import count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
-from fst.files import InputError
+from fst.support.arrays import Floats, Ints
+from fst.support.files import InputError
 from grammars.kernels import kernel
 from grammars.wcfg.components import Components, Graph
-
-if TYPE_CHECKING:
-    from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.flat import FlatGrammar
 
 
 @kernel
@@ -53,7 +50,7 @@ def _viterbi(graph: Graph, components: Components, best: Floats, best_rule: Ints
     return -1
 
 
-def best_derivations(grammar: WCFG) -> Iterator[tuple[Ints, float]]:
+def best_derivations(grammar: FlatGrammar) -> Iterator[tuple[Ints, float]]:
     """Each derivation's rules in preorder, and its log weight."""
     graph, components = grammar.useful
     best = np.append(np.full(grammar.num_nonterminals, -np.inf), 0.0)

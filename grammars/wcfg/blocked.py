@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, offsets_of, ranges
-from fst.automaton import Automaton, any_string
+from fst.acceptor import Acceptor, any_string
+from fst.support.arrays import Bools, Floats, Ints, offsets_of, ranges
 from grammars.wcfg.chart import NO_BUDGET
-from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.sampling import Draws, ForestSampler
 
 _SHRINKING = 0.6
@@ -23,7 +23,7 @@ class BlockedSampler:
     """Groups are numbered in the order of the roots, each root's own group first."""
 
     def __init__(
-        self, grammar: WCFG, roots: Ints, groups: Ints, budget: int, jobs: int | None
+        self, grammar: FlatGrammar, roots: Ints, groups: Ints, budget: int, jobs: int | None
     ) -> None:
         self.exact = ForestSampler(grammar, roots, jobs)
         self._grammar, self._budget = grammar, budget or NO_BUDGET
@@ -33,7 +33,7 @@ class BlockedSampler:
 
     def draw(
         self,
-        automaton: Automaton,
+        automaton: Acceptor,
         log_weights: Floats,
         rng: np.random.Generator,
         previous: Ints | None,
@@ -74,7 +74,12 @@ class BlockedSampler:
 
 class _Freezer:
     def __init__(
-        self, grammar: WCFG, roots: Ints, groups: Ints, previous: Ints, rng: np.random.Generator
+        self,
+        grammar: FlatGrammar,
+        roots: Ints,
+        groups: Ints,
+        previous: Ints,
+        rng: np.random.Generator,
     ) -> None:
         self._group_of_rule = groups[grammar.heads]
         size = int(groups.max()) + 1

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fst.arrays import Ints, offsets_of
+from fst.support.arrays import Ints, offsets_of
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
-from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.flat import FlatGrammar
 
 HELPER_LABEL = "_"
 
@@ -53,10 +53,10 @@ class GrammarBuilder:
     def places(self) -> Ints:
         return np.argsort(self._order())
 
-    def build(self, start: int) -> WCFG:
+    def build(self, start: int) -> FlatGrammar:
         order = self._order()
         heads, left, right = np.array(self._rules, np.int32).reshape(-1, 3)[order].T
-        return WCFG(
+        return FlatGrammar(
             terminals=tuple(self._terminals),
             labels=tuple(self._labels),
             label_ids=np.array(self._label_ids),

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fst.arrays import Floats, Ints
+from fst.support.arrays import Floats, Ints
 from grammars.kernels import lean_kernel
 
 # A symbol is a nonterminal (0 or more), EMPTY, or terminal t written as FIRST_TERMINAL - t.

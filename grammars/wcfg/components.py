@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints
+from fst.support.arrays import Bools, Floats, Ints
 from grammars.kernels import kernel
-
-if TYPE_CHECKING:
-    from grammars.wcfg.grammar import WCFG
 
 
 class Graph(NamedTuple):
@@ -91,15 +88,14 @@ def _live_rules(graph: Graph, order: Ints) -> Bools:
     return live
 
 
-def all_components(grammar: WCFG) -> Components:
-    graph = Graph(grammar.first_rule, grammar.left, grammar.right, np.zeros(len(grammar.left)))
-    return _tarjan(graph, np.arange(grammar.num_nonterminals))
+def all_components(graph: Graph) -> Components:
+    unweighted = graph._replace(log_weights=np.zeros(len(graph.left)))
+    return _tarjan(unweighted, np.arange(len(graph.first_rule) - 1))
 
 
-def useful_components(grammar: WCFG) -> tuple[Graph, Components]:
+def useful_components(graph: Graph, top: int) -> tuple[Graph, Components]:
     """Only what occurs in some tree of positive weight, so that nothing else can diverge."""
-    graph = Graph(grammar.first_rule, grammar.left, grammar.right, grammar.log_weights)
-    start = np.array([grammar.start], np.int64)
+    start = np.array([top], np.int64)
     components = _tarjan(graph, start)
     live = _live_rules(graph, components.order)
     if live.all():

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fst.arrays import Floats, offsets_of
-from fst.files import InputError
+from fst.support.arrays import Floats, offsets_of
+from fst.support.files import InputError
 from grammars.wcfg.chart import EMPTY
-
-if TYPE_CHECKING:
-    from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.flat import FlatGrammar
 
 
-def expected_rule_counts(grammar: WCFG) -> Floats:
+def expected_rule_counts(grammar: FlatGrammar) -> Floats:
     """A nonterminal's visits are a weighted sum of its parents' visits.
 
     That is the inside problem of a grammar that runs upwards, so the same solver serves.

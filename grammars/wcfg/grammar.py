@@ -1,58 +1,36 @@
-"""The one grammar type."""
+"""The public grammar: a flat one that can also be searched, sampled, read and written."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import fields, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from fst.arrays import Bools, Floats, Ints, offsets_of, owners_of, sum_by
-from fst.files import InputError, StrPath, write_file
-from grammars.wcfg import components, inside
+from fst.support.arrays import Floats, Ints, offsets_of, sum_by
+from fst.support.files import InputError, StrPath, decode, read_bytes, write_file
 from grammars.wcfg.best import best_derivations
-from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL, Rules
 from grammars.wcfg.expectation import expected_rule_counts
+from grammars.wcfg.flat import FlatGrammar
+from grammars.wcfg.productions import nonterminal_names, productions_of
 from grammars.wcfg.sampling import sample_derivations
-from grammars.wcfg.workspace import SharedLeaves, rules_of
-
-_Built = TypeVar("_Built")
+from grammars.wcfg.text import format_grammar, format_rule, read_grammar
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class WCFG:
-    """A weighted context-free grammar in flat arrays. A tree weighs the product of its rules.
+class WCFG(FlatGrammar):
+    """A weighted context-free grammar. A tree weighs the product of its rules.
 
-    Every stored rule has two symbols, either of which may be empty. Longer rules are split with
-    helper nonterminals, which never show in a tree. The fields are not public.
+    The fields are not public.
     """
-
-    terminals: Sequence[str]
-    labels: Sequence[str]
-    label_ids: Ints  # [nonterminals]
-    is_helper: Bools  # [nonterminals]
-    first_rule: Ints  # [nonterminals + 1]
-    left: Ints  # [rules], in the symbol coding of `chart`
-    right: Ints
-    log_weights: Floats
-    start: int
-    spans: Ints | None = None  # in an intersection, the two states of each triple
-    origin: tuple[WCFG, Ints] | None = None  # and the grammar and rule (or -1) behind each rule
-    notes: tuple[str, ...] = ()  # what was assumed in reading it
-
-    def __repr__(self) -> str:
-        return f"<WCFG: {self.num_nonterminals} nonterminals, {len(self.left)} binary rules>"
 
     @classmethod
     def from_nltk(cls, grammar: Any) -> WCFG:
         """From an `nltk.CFG`, whose rules get weight 1, or an `nltk.PCFG`."""
         from grammars.wcfg.nltk_objects import from_nltk
 
-        return from_nltk(grammar)
+        return as_wcfg(from_nltk(grammar))
 
     def to_nltk(self) -> Any:
         """An `nltk.PCFG`, or a `CFG` if all weights are 1. For other weights, `normalize` first."""
@@ -62,57 +40,7 @@ class WCFG:
 
     def save(self, path: StrPath) -> None:
         """Write the grammar as NLTK's text, which `grammars.load` reads."""
-        from grammars.wcfg.text import format_grammar
-
         write_file(path, format_grammar(self))
-
-    @property
-    def num_nonterminals(self) -> int:
-        return len(self.first_rule) - 1
-
-    @cached_property
-    def heads(self) -> Ints:
-        """Each rule's left-hand side."""
-        return owners_of(self.first_rule)
-
-    @cached_property
-    def is_recursive(self) -> bool:
-        return len(self._components.cycles) > 0
-
-    @cached_property
-    def _components(self) -> components.Components:
-        return components.all_components(self)
-
-    @cached_property
-    def heights(self) -> Ints:
-        """Each nonterminal's place in bottom-up order."""
-        return np.argsort(self._components.order)
-
-    @cached_property
-    def useful(self) -> tuple[components.Graph, components.Components]:
-        return components.useful_components(self)
-
-    @cached_property
-    def kernel_rules(self) -> Rules:
-        return rules_of(self)
-
-    @cached_property
-    def sharing_rules(self) -> Rules:
-        """For totals and samples, which do not need a triple for each leaf."""
-        if self.is_recursive:
-            return self.kernel_rules
-        return SharedLeaves(self).apply(self.kernel_rules, self.log_weights)
-
-    @cached_property
-    def log_inside(self) -> Floats:
-        return inside.log_inside(self)
-
-    def label(self, nonterminal: int) -> str:
-        return self.labels[int(self.label_ids[nonterminal])]
-
-    def name_among(self, nonterminals: Ints) -> str:
-        """A label that the user will know, for a message."""
-        return self.label(nonterminals[np.argmin(self.is_helper[nonterminals])])
 
     def triples(self) -> list[tuple[int, str, int]]:
         """In an intersection, (entry state, symbol, exit state) for each nonterminal and word."""
@@ -123,23 +51,6 @@ class WCFG:
             for symbol, (entry, exit_state) in enumerate(spans)
             if not self.is_helper[symbol] or self.label_ids[symbol] >= first_word
         ]
-
-    def log_total(self) -> float:
-        """Natural log of the summed weight of all trees; -inf when there are none.
-
-        Raises `InputError` if the sum diverges.
-        """
-        return float(self.log_inside[self.start])
-
-    def log_shares(self) -> Floats:
-        """Each rule's share of the weight of its head's trees; -inf for one that is in no tree."""
-        self._require_trees()
-        # Index -1 picks the 0 that stands for terminals and EMPTY.
-        below = np.append(self.log_inside, 0.0)
-        shares = (
-            self.log_weights + below[np.maximum(self.left, -1)] + below[np.maximum(self.right, -1)]
-        )
-        return np.asarray(shares - np.where(below > -np.inf, below, np.inf)[self.heads])
 
     def normalize(self) -> WCFG:
         """The PCFG that gives each tree its share of the total. Rules in no tree are left out."""
@@ -159,10 +70,8 @@ class WCFG:
 
         For an intersection these are the rules of the grammar that was intersected.
         """
-        from grammars.wcfg.productions import nonterminal_names, productions_of
-        from grammars.wcfg.text import format_rule
-
-        counts, grammar = self._rule_counts, self
+        counts = self._rule_counts
+        grammar: FlatGrammar = self
         while grammar.origin is not None:
             grammar, rules = grammar.origin
             counts = sum_by(rules[rules >= 0], counts[rules >= 0], len(grammar.left))
@@ -201,30 +110,33 @@ class WCFG:
         grammar, derivations = self._draw(count, np.random.default_rng(seed))
         return [tree_of(grammar, derivation) for derivation in derivations]
 
-    def _draw(self, count: int, rng: np.random.Generator) -> tuple[WCFG, list[Ints]]:
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[FlatGrammar, list[Ints]]:
         """Derivations, and the grammar whose rules they list."""
         return self, sample_derivations(self, count, rng)
 
-    def fold(
-        self,
-        derivation: Ints,
-        make_node: Callable[[int, list[_Built]], _Built],
-        make_leaf: Callable[[int], _Built],
-    ) -> _Built:
-        """Build a tree from rules in preorder, calling `make_node` for all but the helpers."""
-        heads = self.heads[derivation]
-        steps = (heads, self.is_helper[heads], self.left[derivation], self.right[derivation])
-        finished: list[list[_Built]] = []
-        for head, helper, *symbols in zip(*(part[::-1].tolist() for part in steps), strict=True):
-            children: list[_Built] = []
-            for symbol in symbols:
-                if symbol >= 0:
-                    children += finished.pop()
-                elif symbol != EMPTY:
-                    children.append(make_leaf(FIRST_TERMINAL - symbol))
-            finished.append(children if helper else [make_node(head, children)])
-        return finished[0][0]
 
-    def _require_trees(self) -> None:
-        if self.log_total() == -math.inf:
-            raise InputError("the grammar has no tree of positive weight")
+def as_wcfg(grammar: FlatGrammar) -> WCFG:
+    return WCFG(**{field.name: getattr(grammar, field.name) for field in fields(grammar)})
+
+
+def parse_grammar(text: str, path: StrPath | None = None) -> WCFG:
+    return as_wcfg(read_grammar(text, path))
+
+
+def load(path: StrPath, *, encoding: str | None = None) -> WCFG:
+    """Read a grammar in NLTK's CFG or PCFG text. A rule with no weight has weight 1.
+
+    The start symbol is that of a `%start` line, or else of the first rule. A file that is not UTF-8
+    is read in `encoding`, or else as Latin-1, as NLTK does, and the
+    grammar's `notes` say so.
+    """
+    data, notes = read_bytes(path), []
+    try:
+        text = decode(data, path, encoding)
+    except InputError:
+        if encoding:
+            raise
+        text = decode(data, path, "latin-1")
+        notes.append(f"{path}: it is not UTF-8, and was read as Latin-1; else give --encoding")
+    grammar = parse_grammar(text, path)
+    return replace(grammar, notes=(*notes, *grammar.notes))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
-from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.flat import FlatGrammar
 
 
 def _quoted(text: str) -> str:
@@ -13,7 +13,7 @@ def _quoted(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
 
 
-def format_dot(grammar: WCFG) -> str:
+def format_dot(grammar: FlatGrammar) -> str:
     """Ellipses are nonterminals, boxes are choices with their weights, and edges run in order."""
     lines = ["digraph forest {", "  ordering=out; node [fontsize=11, height=0.3, width=0.3];"]
     spans, (graph, components) = grammar.spans, grammar.useful

@@ -8,17 +8,14 @@ changes, so that weights of any size keep their precision.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
-from fst.files import InputError
+from fst.support.arrays import Floats, Ints
+from fst.support.files import InputError
 from grammars.kernels import kernel
-from grammars.wcfg.components import Graph
-
-if TYPE_CHECKING:
-    from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.components import Components, Graph
 
 _LARGEST_DENSE = 400
 _WARM_UP_PASSES = 30
@@ -160,9 +157,9 @@ class _Solver:
         return np.asarray(step)
 
 
-def log_inside(grammar: WCFG) -> Floats:
+def log_inside(graph: Graph, components: Components, name_among: Callable[[Ints], str]) -> Floats:
     """-inf for a nonterminal that is in no tree. Raises `InputError` if the total is infinite."""
-    graph, (order, cycles) = grammar.useful
+    order, cycles = components
     solver = _Solver(graph)
     done = 0
     for first, last in cycles.tolist():
@@ -171,7 +168,7 @@ def log_inside(grammar: WCFG) -> Floats:
             solver.solve_cycle(order[first:last])
         except _Divergent:
             raise InputError(
-                f"the total weight diverges: the recursion through {grammar.name_among(order[first:last])} "
+                f"the total weight diverges: the recursion through {name_among(order[first:last])} "
                 "gives infinitely many trees whose weights do not shrink fast enough; give the "
                 "rules probabilities, or intersect with a finite set of sentences"
             ) from None

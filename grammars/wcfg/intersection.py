@@ -1,19 +1,22 @@
-"""The Bar-Hillel intersection as a grammar, whose rules are written out only when needed."""
+"""The Bar-Hillel intersection as a grammar, whose rules are written out only when needed.
+
+Jansche (2005, figure 5) gives it for a binary forest and a bigram model; this is the general case.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fst.arrays import Ints, offsets_of
-from fst.automaton import NO_LABEL, Automaton
-from fst.files import InputError
+from fst.acceptor import NO_LABEL, Acceptor
+from fst.support.arrays import Ints, offsets_of
+from fst.support.files import InputError
 from grammars.wcfg import chart as kernels
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
+from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.grammar import WCFG
 from grammars.wcfg.sampling import sample_chart
 from grammars.wcfg.workspace import Workspace, arcs_of
@@ -22,10 +25,9 @@ from grammars.wcfg.workspace import Workspace, arcs_of
 _MANY_RULES = 5_000_000
 _MOST_PASSES = 300
 MOST_WRITTEN_RULES = 200_000_000
-_FIELDS = frozenset(field.name for field in fields(WCFG))
 
 
-def intersect(grammar: WCFG, automaton: Automaton) -> WCFG:
+def intersect(grammar: WCFG, automaton: Acceptor) -> WCFG:
     """The grammar whose trees weigh what they did, times the automaton's weight for their words.
 
     Its nonterminals are the triples (entry state, symbol, exit state) that occur in some whole
@@ -34,10 +36,26 @@ def intersect(grammar: WCFG, automaton: Automaton) -> WCFG:
     return _Intersection(_Rows(grammar, automaton, grammar.sharing_rules))
 
 
+def _once_written(name: str) -> Any:
+    """A lazy property for a field that exists only once the rules are written out."""
+    return property(lambda self: getattr(self._rows.written, name))
+
+
 class _Intersection(WCFG):
     """Totals and samples come from the rows where they can. All else needs the fields."""
 
     _rows: _Rows
+    terminals = _once_written("terminals")
+    labels = _once_written("labels")
+    label_ids = _once_written("label_ids")
+    is_helper = _once_written("is_helper")
+    first_rule = _once_written("first_rule")
+    left = _once_written("left")
+    right = _once_written("right")
+    log_weights = _once_written("log_weights")
+    start = _once_written("start")
+    spans = _once_written("spans")
+    origin = _once_written("origin")
 
     def __new__(cls, *rows: _Rows, **written_fields: Any) -> Any:
         # `dataclasses.replace` calls the class with fields, and that gives a plain grammar.
@@ -45,11 +63,6 @@ class _Intersection(WCFG):
 
     def __init__(self, rows: _Rows) -> None:
         self.__dict__["_rows"] = rows
-
-    def __getattribute__(self, name: str) -> Any:
-        if name in _FIELDS and name != "notes":
-            return getattr(self._rows.written, name)
-        return super().__getattribute__(name)
 
     def __reduce__(self) -> Any:
         return intersect, (self._rows.grammar, self._rows.automaton)
@@ -60,7 +73,7 @@ class _Intersection(WCFG):
     def log_total(self) -> float:
         return self._rows.log_total() if self._rows.have_weights else super().log_total()
 
-    def _draw(self, count: int, rng: np.random.Generator) -> tuple[WCFG, list[Ints]]:
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[FlatGrammar, list[Ints]]:
         rows = self._rows
         if not rows.have_weights:
             return super()._draw(count, rng)
@@ -71,9 +84,9 @@ class _Intersection(WCFG):
 class _Rows:
     """The filled chart of one grammar and one automaton."""
 
-    def __init__(self, grammar: WCFG, automaton: Automaton, rules: kernels.Rules) -> None:
+    def __init__(self, grammar: WCFG, automaton: Acceptor, rules: kernels.Rules) -> None:
         self.grammar, self.automaton, self.rules = grammar, automaton, rules
-        self.arcs = arcs_of(automaton, grammar)
+        self.arcs = arcs_of(automaton, grammar.terminals)
         if NO_LABEL in self.arcs.label_of_terminal.tolist():
             self.rules = self._readable_rules()
         self.space = Workspace(

@@ -8,9 +8,9 @@ from typing import Any
 
 import nltk
 
-from fst.arrays import Ints
-from fst.files import InputError
-from grammars.wcfg.grammar import WCFG
+from fst.support.arrays import Ints
+from fst.support.files import InputError
+from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.productions import (
     Production,
     Symbol,
@@ -20,7 +20,7 @@ from grammars.wcfg.productions import (
 )
 
 
-def from_nltk(grammar: Any) -> WCFG:
+def from_nltk(grammar: Any) -> FlatGrammar:
     def production(rule: Any) -> Production:
         body = (Symbol(str(item), not isinstance(item, nltk.Nonterminal)) for item in rule.rhs())
         weight = rule.prob() if isinstance(rule, nltk.ProbabilisticProduction) else 1.0
@@ -29,7 +29,7 @@ def from_nltk(grammar: Any) -> WCFG:
     return grammar_of(map(production, grammar.productions()), str(grammar.start()))
 
 
-def to_nltk(grammar: WCFG) -> Any:
+def to_nltk(grammar: FlatGrammar) -> Any:
     names = nonterminal_names(grammar)
     rules, sums = [], defaultdict[str, float](float)
     for _, (head, body, log_weight) in productions_of(grammar, names):
@@ -46,7 +46,7 @@ def to_nltk(grammar: WCFG) -> Any:
     raise InputError("NLTK takes only probabilities as weights; call normalize() first")
 
 
-def tree_of(grammar: WCFG, derivation: Ints) -> Any:
+def tree_of(grammar: FlatGrammar, derivation: Ints) -> Any:
     return grammar.fold(
         derivation,
         lambda symbol, children: nltk.Tree(grammar.label(symbol), children),

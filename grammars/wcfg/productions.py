@@ -11,7 +11,7 @@ import numpy as np
 
 from grammars.wcfg.builder import GrammarBuilder
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
-from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.flat import FlatGrammar
 
 
 class Symbol(NamedTuple):
@@ -25,7 +25,7 @@ class Production(NamedTuple):
     log_weight: float
 
 
-def grammar_of(productions: Iterable[Production], start: str) -> WCFG:
+def grammar_of(productions: Iterable[Production], start: str) -> FlatGrammar:
     builder = GrammarBuilder()
 
     @cache
@@ -38,7 +38,7 @@ def grammar_of(productions: Iterable[Production], start: str) -> WCFG:
     return builder.build(top)
 
 
-def nonterminal_names(grammar: WCFG) -> list[str]:
+def nonterminal_names(grammar: FlatGrammar) -> list[str]:
     """A triple is named `NP<3-7>`. Where that leaves two alike, each gets `^` and its number."""
     names = [grammar.labels[label] for label in grammar.label_ids.tolist()]
     for symbol, span in enumerate([] if grammar.spans is None else grammar.spans.tolist()):
@@ -54,7 +54,7 @@ def nonterminal_names(grammar: WCFG) -> list[str]:
     ]
 
 
-def productions_of(grammar: WCFG, names: list[str]) -> Iterator[tuple[int, Production]]:
+def productions_of(grammar: FlatGrammar, names: list[str]) -> Iterator[tuple[int, Production]]:
     """Each stored rule's number and production, the start symbol's first.
 
     A helper with one rule is written out where it is used; one with several stays a nonterminal.

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, offsets_of
-from fst.automaton import Automaton, any_string
+from fst.acceptor import Acceptor, any_string
+from fst.support.arrays import Floats, Ints, offsets_of
 from grammars.kernels import count_cores, even_runs, map_threads
 from grammars.wcfg import chart as kernels
 from grammars.wcfg.chart import NO_BUDGET
+from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.workspace import SharedLeaves, Workspace, arcs_of, rules_of
-
-if TYPE_CHECKING:
-    from grammars.wcfg.grammar import WCFG
 
 _BATCHES_PER_THREAD = 16
 _WEIGHTS_PER_TASK = 1 << 17
@@ -41,7 +39,7 @@ class Draws:
 class ForestSampler:
     """Samples many roots of one grammar without recursion, as weights and automata change."""
 
-    def __init__(self, grammar: WCFG, roots: Ints, jobs: int | None = None) -> None:
+    def __init__(self, grammar: FlatGrammar, roots: Ints, jobs: int | None = None) -> None:
         if grammar.is_recursive:
             raise ValueError("a forest cannot be recursive; use intersect(...).sample(...)")
         self._grammar = grammar
@@ -50,7 +48,7 @@ class ForestSampler:
         self._idle: list[Workspace] = []
         self._table_sizes = np.full(len(roots), 256)
         self.work = np.zeros(len(roots), np.int64)  # each root's multiply-adds in the last draw
-        self._leaves, self._own_rules = SharedLeaves(grammar), rules_of(grammar)
+        self._leaves, self._own_rules = SharedLeaves(grammar.graph), rules_of(grammar.graph)
 
     def _rules(self, log_weights: Floats) -> kernels.Rules:
         """The weights go into one buffer, as fresh memory for each sweep costs more than filling it."""
@@ -71,7 +69,7 @@ class ForestSampler:
         return [slice(run.start, run.stop) for run in even_runs(costs, count)]
 
     def _map(
-        self, work_on: Callable[[Workspace, slice], _Result], automaton: Automaton, work: Ints
+        self, work_on: Callable[[Workspace, slice], _Result], automaton: Acceptor, work: Ints
     ) -> list[_Result]:
         """Workspaces outlive a draw, so that they are enlarged only once."""
         self._idle = [space for space in self._idle if space.states >= automaton.num_states]
@@ -89,7 +87,7 @@ class ForestSampler:
 
     def draw(
         self,
-        automaton: Automaton,
+        automaton: Acceptor,
         log_weights: Floats,
         rng: np.random.Generator,
         draws: int = 1,
@@ -105,7 +103,7 @@ class ForestSampler:
         chosen = np.arange(len(self._roots)) if chosen is None else chosen
         limits = np.full(len(chosen), NO_BUDGET) if budgets is None else budgets
         roots, table_sizes, work = self._roots[chosen], self._table_sizes[chosen], self.work[chosen]
-        rules, arcs = self._rules(log_weights), arcs_of(automaton, self._grammar)
+        rules, arcs = self._rules(log_weights), arcs_of(automaton, self._grammar.terminals)
         seeds = rng.integers(1 << 64, size=len(roots), dtype=np.uint64)
         log_totals = np.empty(len(roots))
         # Threads can share this array, because no two roots share a rule.
@@ -137,9 +135,12 @@ class ForestSampler:
             log_totals, drawn, offsets_of(sizes[:, 0]), yields, offsets_of(sizes[:, 1]), expected
         )
 
-    def reached_arcs(self, automaton: Automaton) -> tuple[Ints, Ints]:
+    def reached_arcs(self, automaton: Acceptor) -> tuple[Ints, Ints]:
         """Each (state, label) at which some forest reads a word, once."""
-        rules, arcs = self._rules(self._grammar.log_weights), arcs_of(automaton, self._grammar)
+        rules, arcs = (
+            self._rules(self._grammar.log_weights),
+            arcs_of(automaton, self._grammar.terminals),
+        )
         width = len(automaton.symbols)
 
         def reach_batch(space: Workspace, part: slice) -> Ints:
@@ -156,9 +157,9 @@ class ForestSampler:
         return pairs // width, pairs % width
 
 
-def sample_derivations(grammar: WCFG, count: int, rng: np.random.Generator) -> list[Ints]:
+def sample_derivations(grammar: FlatGrammar, count: int, rng: np.random.Generator) -> list[Ints]:
     """Derivations from the start symbol of any grammar whose total is positive and finite."""
-    rules, arcs = grammar.kernel_rules, arcs_of(any_string(), grammar)
+    rules, arcs = grammar.kernel_rules, arcs_of(any_string(), grammar.terminals)
     terminals = len(grammar.terminals)
     size = kernels.table_size_for(grammar.num_nonterminals + terminals + 1)
     space = Workspace(1, size)

@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
-from fst.files import InputError, StrPath, decode, read_bytes
+from fst.support.files import InputError, StrPath
 from grammars.wcfg.chart import FIRST_TERMINAL
-from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.productions import (
     Production,
     Symbol,
@@ -33,26 +33,7 @@ _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,6})?")
 _EXACT = decimal.Context(prec=17, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
 
-def load(path: StrPath, *, encoding: str | None = None) -> WCFG:
-    """Read a grammar in NLTK's CFG or PCFG text. A rule with no weight has weight 1.
-
-    The start symbol is that of a `%start` line, or else of the first rule. A file that is not UTF-8
-    is read in `encoding`, or else as Latin-1, as NLTK does, and the
-    grammar's `notes` say so.
-    """
-    data, notes = read_bytes(path), []
-    try:
-        text = decode(data, path, encoding)
-    except InputError:
-        if encoding:
-            raise
-        text = decode(data, path, "latin-1")
-        notes.append(f"{path}: it is not UTF-8, and was read as Latin-1; else give --encoding")
-    grammar = parse_grammar(text, path)
-    return replace(grammar, notes=(*notes, *grammar.notes))
-
-
-def parse_grammar(text: str, path: StrPath | None = None) -> WCFG:
+def read_grammar(text: str, path: StrPath | None = None) -> FlatGrammar:
     start, is_printed, rules = None, False, []
     for number, line in _statements(text):
         if header := _PRINTED_HEADER.fullmatch(line):
@@ -162,7 +143,7 @@ def format_rule(production: Production, *, as_printed: bool = False) -> str:
     return " ".join([production.head, "->", *map(spelt, production.body)])
 
 
-def format_grammar(grammar: WCFG) -> str:
+def format_grammar(grammar: FlatGrammar) -> str:
     """Text that `load` reads back. NLTK reads it too, if its reader accepts the labels."""
     names = [
         _safe_name(name, symbol, grammar) for symbol, name in enumerate(nonterminal_names(grammar))
@@ -185,7 +166,7 @@ def format_grammar(grammar: WCFG) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _safe_name(name: str, symbol: int, grammar: WCFG) -> str:
+def _safe_name(name: str, symbol: int, grammar: FlatGrammar) -> str:
     """A label that would be read as a word, a weight or a comment is respelt."""
     if re.fullmatch(r"''|[^'\"\[#%|]((?!->)[^ \t])*(?<!\\)", name):
         return name

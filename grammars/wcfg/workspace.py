@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fst.arrays import Floats, Ints
-from fst.automaton import Automaton
-from fst.files import InputError
+from fst.acceptor import Acceptor
+from fst.support.arrays import Floats, Ints, owners_of
+from fst.support.files import InputError
 from grammars.wcfg import chart as kernels
 from grammars.wcfg.chart import Arcs, Chart, Rules
-
-if TYPE_CHECKING:
-    from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.components import Graph
 
 MOST_TRIPLES = 1 << 26
 _GROWTH = 4
@@ -26,7 +23,7 @@ _BUFFERS = {
 }
 
 
-def rules_of(grammar: WCFG) -> Rules:
+def rules_of(grammar: Graph) -> Rules:
     weights = np.empty(len(grammar.left), kernels.WEIGHT)
     kernels.set_weights(weights, grammar.log_weights)
     return Rules(
@@ -37,11 +34,12 @@ def rules_of(grammar: WCFG) -> Rules:
 class SharedLeaves:
     """Leaves are most of a forest's rows, so those of weight 1 share the rows of their terminals."""
 
-    def __init__(self, grammar: WCFG) -> None:
-        only = np.flatnonzero((np.diff(grammar.first_rule) == 1)[grammar.heads])
+    def __init__(self, grammar: Graph) -> None:
+        heads = owners_of(grammar.first_rule)
+        only = np.flatnonzero((np.diff(grammar.first_rule) == 1)[heads])
         self._leaf_rules = only[(grammar.left[only] < 0) & (grammar.right[only] == kernels.EMPTY)]
-        stand_in = np.arange(grammar.num_nonterminals, dtype=np.int32)
-        stand_in[grammar.heads[self._leaf_rules]] = grammar.left[self._leaf_rules]
+        stand_in = np.arange(len(grammar.first_rule) - 1, dtype=np.int32)
+        stand_in[heads[self._leaf_rules]] = grammar.left[self._leaf_rules]
         self._left, self._right = (
             np.where(symbols >= 0, stand_in[np.maximum(symbols, 0)], symbols)
             for symbols in (grammar.left, grammar.right)
@@ -53,9 +51,9 @@ class SharedLeaves:
         return rules._replace(left=self._left, right=self._right)
 
 
-def arcs_of(automaton: Automaton, grammar: WCFG) -> Arcs:
+def arcs_of(automaton: Acceptor, terminals: Sequence[str]) -> Arcs:
     return Arcs(
-        automaton.labels(grammar.terminals),
+        automaton.labels(terminals),
         automaton.start,
         automaton.first_arc,
         automaton.arc_label,

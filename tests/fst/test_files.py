@@ -4,7 +4,7 @@ import lzma
 
 import pytest
 
-from fst.files import InputError, read_text, split_tokens, write_file
+from fst.support.files import InputError, read_text, split_tokens, write_file
 
 TEXT = "süß\nowls\n"
 

@@ -10,15 +10,15 @@ from scipy.special import digamma, rel_entr
 from grammars.corpus import Corpus
 from grammars.dmv.analysis import Analyser
 from grammars.dmv.chart import Events
-from grammars.dmv.parameters import Shape, count_trees, estimate
-from grammars.dmv.projection import Projection
+from grammars.dmv.parameters import Valency, count_trees, estimate
+from grammars.dmv.projection import SparseProjection
 from grammars.dmv.training import harmonic_counts, iterate
 from tests.reference.trees import dmv_probability, projective_trees
 
 SHAPES = [
-    Shape(),
-    Shape(1, 1),
-    *(Shape(s, c, 1 / 3) for s, c in [(1, 2), (2, 2), (3, 3), (4, 4), (2, 3)]),
+    Valency(),
+    Valency(1, 1),
+    *(Valency(s, c, 1 / 3) for s, c in [(1, 2), (2, 2), (3, 3), (4, 4), (2, 3)]),
 ]
 
 
@@ -70,14 +70,14 @@ def test_the_chart_equals_enumeration(shape, tags, seed, tiny):
 
 
 def test_ties_give_one_tree():
-    ones = Events(*map(np.ones_like, Shape(3, 3).no_counts(1)))
+    ones = Events(*map(np.ones_like, Valency(3, 3).no_counts(1)))
     best = Analyser(Corpus.of(["aaaaa"]))(ones, best=True).posteriors.reshape(5, 5)
     assert any((best == edge_square(heads)).all() for heads in projective_trees(5))
 
 
 def test_a_long_sentence_does_not_underflow():
     analyser = Analyser(Corpus.of(["abc" * 100]))
-    found = analyser(random_parameters(Shape(), 0).events()._replace(root=np.full(3, 1e-99)))
+    found = analyser(random_parameters(Valency(), 0).events()._replace(root=np.full(3, 1e-99)))
     assert -np.inf < found.log_totals[0] < -600
     assert analyser.square(found.posteriors, 0).sum(axis=0) == pytest.approx(1)
 
@@ -98,20 +98,20 @@ def test_the_likelihood_never_falls(shape, with_prior):
 
 @pytest.mark.parametrize("method", ["pr-s", "pr-as"])
 def test_sigma_zero_is_em(method):
-    em, regularized = (training(Shape(2, 2, 1 / 3), name, 5)[-1] for name in ("em", method))
+    em, regularized = (training(Valency(2, 2, 1 / 3), name, 5)[-1] for name in ("em", method))
     assert regularized.objective == pytest.approx(em.objective, abs=1e-9)
     assert regularized.parameters.child == pytest.approx(em.parameters.child, abs=1e-12)
 
 
 def test_the_dirichlet_discounts():
-    counts = Shape().no_counts(2)._replace(root=np.array([3.0, 1.0]))
+    counts = Valency().no_counts(2)._replace(root=np.array([3.0, 1.0]))
     wanted = np.exp(digamma([3.25, 1.25]) - digamma(4.5))
-    assert estimate(counts, Shape(), alpha=0.25).root == pytest.approx(wanted)
+    assert estimate(counts, Valency(), alpha=0.25).root == pytest.approx(wanted)
     assert wanted.sum() < 1 and wanted[0] / wanted[1] > 3
 
 
 def test_the_harmonic_start_favours_short_edges():
-    counts = harmonic_counts(Analyser(Corpus.of(["abc"])), Shape()).attach.sum(axis=(1, 2))
+    counts = harmonic_counts(Analyser(Corpus.of(["abc"])), Valency()).attach.sum(axis=(1, 2))
     # Of the seven trees, three have only short edges and four have one of length 2.
     assert (counts[0, 1], counts[0, 2]) == pytest.approx((2 / 5, 1 / 5))
 
@@ -120,7 +120,7 @@ def test_the_harmonic_start_favours_short_edges():
 @pytest.mark.parametrize("sigma", [0.3, 2.0])
 def test_the_projection_agrees_with_a_general_solver(symmetric, sigma):
     """The primal problem, over the probability of each tree and a bound for each pair of tags."""
-    text, parameters = ["aba", "bab", "ab"], random_parameters(Shape(), 3, tags=2)
+    text, parameters = ["aba", "bab", "ab"], random_parameters(Valency(), 3, tags=2)
     corpus = Corpus.of(text)
     trees = [(n, heads) for n, tags in enumerate(text) for heads in projective_trees(len(tags))]
     owners = np.array([[own == n for own, _ in trees] for n in range(len(text))], float)
@@ -150,7 +150,7 @@ def test_the_projection_agrees_with_a_general_solver(symmetric, sigma):
         ],
         options={"ftol": 1e-10, "maxiter": 500},
     )
-    found = Projection(Analyser(corpus), sigma, symmetric)(parameters.events(), 1e-7, 5000)
+    found = SparseProjection(Analyser(corpus), sigma, symmetric)(parameters.events(), 1e-7, 5000)
     assert solved.success and found.gap < 1e-6
     assert np.log(owners @ joint).sum() - found.objective == pytest.approx(solved.fun, abs=1e-5)
     edges = [

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 import fst
 import grammars
-from fst.automaton import any_string
+from fst.acceptor import any_string
 from grammars.wcfg.builder import GrammarBuilder
 from grammars.wcfg.sampling import ForestSampler
 from grammars.wcfg.workspace import Workspace

@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 import fst
 import grammars
 from grammars.wcfg import inside, intersection
-from grammars.wcfg.text import parse_grammar
+from grammars.wcfg.grammar import parse_grammar
 from tests.helpers import fit_p_value
 from tests.reference.weighted import EPSILON, PlainGrammar, automata, weighted_grammars
 

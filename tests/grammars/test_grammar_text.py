@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import fst
 import grammars
+from grammars.wcfg.grammar import parse_grammar
 from grammars.wcfg.productions import (
     Production,
     Symbol,
@@ -14,7 +15,7 @@ from grammars.wcfg.productions import (
     nonterminal_names,
     productions_of,
 )
-from grammars.wcfg.text import format_grammar, parse_grammar
+from grammars.wcfg.text import format_grammar
 
 LABELS = ["S", "PRP$", ",", "-LRB-", "''", "``", "#", "ADVP|PRT", "S|<NP-VP>", ".", "_"]
 WORDS = ["a", "'s", '"', "'\"", "#", "|", "->", "[0]", "1\\/2", "12 000", "\\", "süß"]

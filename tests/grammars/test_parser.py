@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from grammars.parser.arcs import Arcs
+from grammars.parser.arcs import ArcFeatures
 from grammars.parser.chain import analyse_chains
 from grammars.parser.chart import NOBODY, analyse, best_heads
 from grammars.parser.examples import LONGEST, UNKNOWN, Examples, schedules
@@ -99,8 +99,10 @@ def examples(*heads):
 
 
 def random_arcs(rng):
-    untrained = Arcs.untrained(50)
-    return Arcs(untrained.templates, rng.normal(0, 0.3, len(untrained.table)).astype(np.float32))
+    untrained = ArcFeatures.untrained(50)
+    return ArcFeatures(
+        untrained.templates, rng.normal(0, 0.3, len(untrained.table)).astype(np.float32)
+    )
 
 
 def random_tree(size, rng):

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fst.automaton import canonical
+from fst.acceptor import canonical
 from grammars.treebanks.rows import surface_text
 from grammars.treebanks.segmentation import hard_to_split, segment
 

@@ -7,7 +7,7 @@ import numpy as np
 from grammars.tsg.anchors import folded
 from grammars.tsg.elementary import ADJUNCTION, ANCHOR, SILENT, WORD
 from grammars.tsg.spelling import case_of
-from transfer.hidden_tag.pairing import ANY_WORD
+from transfer.other_methods.hidden_tag.pairing import ANY_WORD
 
 
 def category_probability(distributions, number, category):

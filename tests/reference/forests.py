@@ -6,7 +6,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
-from transfer.rules.statements import OrderRule
+from transfer.core.rules.statements import OrderRule
 
 
 def derivations(grammar, symbol=None):

@@ -8,7 +8,7 @@ import pynini
 from hypothesis import strategies as st
 
 import fst
-from grammars.wcfg.text import parse_grammar
+from grammars.wcfg.grammar import parse_grammar
 
 WORDS = "ab"
 EPSILON, FAILURE = "<eps>", "<phi>"

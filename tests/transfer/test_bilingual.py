@@ -13,9 +13,14 @@ from grammars.ccm.counts import Counter
 from grammars.corpus import Corpus
 from tests.helpers import fit_p_value, tbt
 from tests.reference.trees import alignments, bracketings, ccm_weight, rising_product
-from transfer.bilingual import sampler
-from transfer.bilingual.alignment import draw_alignment, log_marginal, new_table
-from transfer.bilingual.links import estimate_links, read_links, renumbered, write_links
+from transfer.other_methods.bilingual import sampler
+from transfer.other_methods.bilingual.alignment import draw_alignment, log_marginal, new_table
+from transfer.other_methods.bilingual.links import (
+    estimate_links,
+    read_links,
+    renumbered,
+    write_links,
+)
 
 trees = st.sampled_from([tree for size in range(1, 5) for tree in bracketings(0, size)])
 

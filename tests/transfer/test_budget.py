@@ -7,7 +7,7 @@ import fst
 import transfer
 from tests.helpers import DEMO, fit_p_value, forests_of, sentences
 from tests.reference.forests import derivations
-from transfer.learners.base import Engine
+from transfer.core.learners.base import Engine
 
 TREE = "(S (P a b) (Q c (P b a)))\n(P a c)\n" * 10
 RULES = "free f: * -> *\nrewrite drop: (Q x=c P) => (Q x)"

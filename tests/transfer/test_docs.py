@@ -4,9 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from transfer.lexicons.lexicon import Lexicon
-from transfer.rules.parser import parse_rules
-from transfer.workbench.examples import failures
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.rules.parser import parse_rules
+from transfer.core.workbench.examples import failures
 
 DOCS = Path(__file__).parents[2] / "docs"
 

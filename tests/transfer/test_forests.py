@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.helpers import conllu, forests_of, parse_trees
 from tests.reference.forests import apply_rules, derivations, forest_trees
-from transfer.rules.parser import load_rules, parse_rules
+from transfer.core.rules.parser import load_rules, parse_rules
 
 labels = st.sampled_from("abcd")
 

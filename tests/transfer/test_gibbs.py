@@ -14,9 +14,9 @@ from grammars.wcfg.sampling import ForestSampler
 from tests.helpers import fit_p_value, forests_of, parse_trees, sentences
 from tests.reference.forests import apply_rules, derivations
 from tests.reference.ngrams import BEGIN, END, UNKNOWN, NaiveNgram, events
-from transfer.learners.base import Engine
-from transfer.learners.gibbs import Gibbs, GibbsFull, reachable_ngrams
-from transfer.rules.parser import parse_rules
+from transfer.core.learners.base import Engine
+from transfer.core.learners.gibbs import Gibbs, GibbsFull, reachable_ngrams
+from transfer.core.rules.parser import parse_rules
 
 TREES = "(P a n) (P a n) (P n a) (C s v o)"
 RULES = "free phrase: P -> *\norder clause: C -> s v o | s o v | v s o [prior 2 0.5]"

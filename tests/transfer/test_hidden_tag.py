@@ -18,9 +18,9 @@ from tests.reference.derivations import category_probability, derivations
 from tests.reference.forests import forest_trees
 from tests.reference.rewriting import REWRITES, text_of
 from tests.transfer import test_rewrites
-from transfer.hidden_tag.pairing import ANY_WORD
-from transfer.rules.parser import load_rules
-from transfer.workbench.explaining import count_derivations
+from transfer.core.rules.parser import load_rules
+from transfer.core.workbench.explaining import count_derivations
+from transfer.other_methods.hidden_tag.pairing import ANY_WORD
 
 ARABIC = """\
 (S (VP (PRT (RP lA)) (VBP yHb) (NP-SBJ (NN AlrjAl)) (NP-OBJ (DT h*A) (NN AlEml))))

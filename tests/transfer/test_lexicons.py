@@ -13,10 +13,10 @@ import transfer
 from grammars.treebanks.tree import Token
 from tests.helpers import forests_of
 from tests.reference.forests import forest_trees
-from transfer.learners.base import Engine
-from transfer.learners.gibbs import Gibbs
-from transfer.lexicons.lexicon import Lexicon
-from transfer.lexicons.table import parse_table
+from transfer.core.learners.base import Engine
+from transfer.core.learners.gibbs import Gibbs
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.lexicons.table import parse_table
 
 
 def translations(lexicon, word, lemma="_", tag="X", **options):

@@ -14,7 +14,7 @@ import fst
 import grammars
 import transfer
 from tests.helpers import DEMO, fit_p_value, parse_trees
-from transfer.learners import match
+from transfer.core.learners import match
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
 TREES = grammars.read_treebank(SOURCE)

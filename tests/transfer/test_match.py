@@ -14,7 +14,7 @@ from grammars.wcfg.sampling import ForestSampler
 from scripts.planted import plant, planted_share
 from tests.helpers import DEMO, conllu, forests_of, sentences
 from tests.reference.forests import forest_trees
-from transfer.learners.contrast import contrast
+from transfer.core.learners.contrast import contrast
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fst
 import grammars
 import transfer
-from fst.archive import read_archive, write_archive
+from fst.support.archive import read_archive, write_archive
 from grammars.treebanks.dependencies import projective_parents
 from grammars.treebanks.sentences import read_unparsed
 from tests.grammars.test_treebanks import RICH
@@ -19,7 +19,7 @@ from tests.helpers import DEMO, assert_valid_ud, conllu, tbt
 from tests.reference.trees import projective_trees
 from transfer.cli import train_command
 from transfer.models import ccm, dmv
-from transfer.models.tagged import strip
+from transfer.other_methods.tagged import strip
 
 ENGLISH, GOLD = DEMO / "english.conllu", DEMO / "dialect.gold.conllu"
 

@@ -13,7 +13,7 @@ from grammars.wcfg.sampling import ForestSampler
 from tests.helpers import forests_of, sentences
 from tests.reference.forests import derivations
 from tests.reference.ngrams import NaiveNgram
-from transfer.rules.parser import load_rules
+from transfer.core.rules.parser import load_rules
 
 XI = dict(enumerate([0.71, 0.23, 0.37, 0.59, 0.13, 0.83, 0.67, 0.29], 1))
 SOURCE_GIVEN_TARGET = {

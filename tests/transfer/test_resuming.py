@@ -10,8 +10,8 @@ import pytest
 import fst
 import transfer
 from tests.helpers import DEMO
-from transfer.learners.registry import LEARNERS
-from transfer.runs import chains
+from transfer.core.learners.registry import LEARNERS
+from transfer.core.runs import chains
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
 # Two chains, two samples and a small budget put all kinds of state in the checkpoint.
@@ -19,7 +19,7 @@ SETTINGS = {"text": str(TEXT), "order": 2, "sweeps": 2, "samples": 2, "chains": 
 # Each file that is written is a moment: eight checkpoints, then the run's own files.
 KILLER = """
 import os, signal, sys, transfer
-from transfer.runs import chains, runner
+from transfer.core.runs import chains, runner
 import matplotlib.figure
 chains._PATIENCE, write = 0, os.fsync
 transfer.run({source!r}, "ud", out=sys.argv[1] + "/whole", jobs=1, **{settings!r})

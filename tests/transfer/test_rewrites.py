@@ -13,8 +13,8 @@ from tests.grammars.test_treebanks import RICH
 from tests.helpers import assert_valid_ud, conllu, forests_of, tbt
 from tests.reference.forests import derivations, forest_trees
 from tests.reference.rewriting import REWRITES, Built, outcomes, text_of
-from transfer.forests import expansion
-from transfer.workbench.explaining import count_derivations
+from transfer.core.forests import expansion
+from transfer.core.workbench.explaining import count_derivations
 
 leaves = st.builds(lambda label: Built((label, "w")), st.sampled_from("abc"))
 phrases = st.lists(leaves, min_size=1, max_size=2).map(lambda children: Built(("P", *children)))

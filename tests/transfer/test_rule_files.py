@@ -1,8 +1,8 @@
 import pytest
 
 from fst import InputError
-from transfer.rules.parser import load_rules, pack_names, parse_rules
-from transfer.rules.statements import Prior
+from transfer.core.rules.parser import load_rules, pack_names, parse_rules
+from transfer.core.rules.statements import Prior
 
 
 @pytest.mark.parametrize("pack", ["paper", "ptb", "ud", "levantine"])

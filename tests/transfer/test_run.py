@@ -10,7 +10,7 @@ import fst
 import grammars
 import transfer
 from tests.helpers import CASES, DEMO, assert_valid_ud, conllu, tbt
-from transfer.learners.registry import LEARNERS
+from transfer.core.learners.registry import LEARNERS
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fst.files import Paths, StrPath, expand_paths
-from fst.settings import Progress, no_progress, require_at_least
+from fst.support.files import Paths, StrPath, expand_paths
+from fst.support.settings import Progress, no_progress, require_at_least
 from grammars.parser.examples import LONGEST, UNKNOWN
 from grammars.parser.parser import Parser, Parses
 from grammars.treebanks.dependencies import DependencyTree
@@ -20,17 +20,17 @@ from grammars.treebanks.tree import Tree
 from transfer.bootstrapping import outputs, questions
 from transfer.bootstrapping.ordering import Orderer, dependencies
 from transfer.bootstrapping.report import format_bootstrap_report
+from transfer.bootstrapping.tagging.coverage import count_coverage
+from transfer.bootstrapping.tagging.text import RawText, each_source
 from transfer.bootstrapping.training import Trainer
 from transfer.bootstrapping.translating import Translator
 from transfer.bootstrapping.validation import cross_validate
-from transfer.lexicons.lexicon import LexiconSource, locate
+from transfer.core.lexicons.lexicon import LexiconSource, locate
+from transfer.core.rules.parser import load_rules
+from transfer.core.runs import folder
 from transfer.models.base import Model, Record, in_pieces
 from transfer.models.parser import ParserModel, as_trees
-from transfer.rules.parser import load_rules
-from transfer.runs import folder
 from transfer.tables import format_table
-from transfer.tagging.coverage import count_coverage
-from transfer.tagging.text import RawText, each_source
 
 
 @dataclass(frozen=True)

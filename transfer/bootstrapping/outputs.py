@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from fst.files import InputError, make_folder, read_text, write_file
-from transfer.runs import folder
+from fst.support.files import InputError, make_folder, read_text, write_file
+from transfer.core.runs import folder
 
 FORMAT = 1
 MODEL, TEXT, TREEBANK, SPELLING = "parser.model", "text.conllu", "treebank.conllu", "spelling.fst"

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, numbered, sum_by, sum_rows_by
+from fst.support.arrays import Floats, Ints, numbered, sum_by, sum_rows_by
 from grammars.parser.examples import UNKNOWN
 from grammars.parser.parser import Parses
 from grammars.parser.tagger import as_rows
 from grammars.treebanks.dependencies import DependencyTree
-from transfer.tagging.answers import marked_as_guess
-from transfer.tagging.text import RawText
+from transfer.bootstrapping.tagging.answers import marked_as_guess
+from transfer.bootstrapping.tagging.text import RawText
 
 WORDS_ASKED = 100
 SENTENCE_WORDS_ASKED = 2000

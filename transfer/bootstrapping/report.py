@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from grammars.treebanks.dependencies import DependencyTree
+from transfer.core.runs.result import RunResult
 from transfer.report.page import direction_of, render
-from transfer.runs.result import RunResult
 
 COVERAGE = {
     "words_listed": "are in the word list",

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fst.arrays import Floats, Ints, shares_of
-from fst.settings import Progress, no_progress
+from fst.support.arrays import Floats, Ints, shares_of
+from fst.support.settings import Progress, no_progress
 from grammars.parser import labeller
-from grammars.parser.arcs import Arcs
+from grammars.parser.arcs import ArcFeatures
 from grammars.parser.examples import UNKNOWN, Examples, schedules
 from grammars.parser.labeller import Labeller
 from grammars.parser.parser import LEAST_WORDS, Parser, Parses, train_on_tags
 from grammars.parser.tagger import Tagger, as_rows
 from grammars.treebanks.dependencies import DependencyTree
+from transfer.bootstrapping.tagging.glossary import as_hints
+from transfer.bootstrapping.tagging.text import RawText
 from transfer.models.parser import parse_all, with_stated
-from transfer.tagging.glossary import as_hints
-from transfer.tagging.text import RawText
 
 _TAGGER_PASSES = 4
 _RELATIVE_PASSES, _RELATIVE_DAMPING = 2, 100.0
@@ -30,7 +30,7 @@ class Trainer:
     raw: RawText
     transferred: Examples  # of all sources, end to end
     lengths: Sequence[Ints]  # of each source's sentences
-    arcs: Arcs  # trained on those alone
+    arcs: ArcFeatures  # trained on those alone
     confusion: Floats
     seed: int
 
@@ -48,7 +48,7 @@ class Trainer:
         confusion = shares_of(shares.T @ as_rows(shares.argmax(axis=1), size) + np.eye(size))
         # The last row is for a word with no tag.
         confusion = np.vstack([confusion, shares.mean(axis=0)])
-        untrained = Arcs.untrained(len(transferred.words))
+        untrained = ArcFeatures.untrained(len(transferred.words))
         arcs, _ = train_on_tags(untrained, transferred, lengths, rng, confusion)
         trainer = cls(raw, transferred, lengths, arcs, confusion, seed)
         if not raw.glossary.cognates.are_related:

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fst.arrays import Floats, shares_of, sum_rows_by
-from fst.automaton import canonical
+from fst.acceptor import canonical
+from fst.support.arrays import Floats, shares_of, sum_rows_by
 from grammars.parser.features import word_key
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.rows import Row
-from transfer.tagging.text import RawText
+from transfer.bootstrapping.tagging.text import RawText
 
 ORIGINS = ("listed", "matched", "respelt", "untranslated")
 _SURE_LINK = 0.3

@@ -42,10 +42,10 @@ def explain(
 ) -> None:
     """Show one tree's rules, and its best target trees with their scores."""
     from fst import InputError
-    from transfer.lexicons.lexicon import Lexicon
-    from transfer.runs.inputs import Inputs, load_target, rules_of, trees_of
-    from transfer.runs.model import TransferModel
-    from transfer.workbench import explaining
+    from transfer.core.lexicons.lexicon import Lexicon
+    from transfer.core.runs.inputs import Inputs, load_target, rules_of, trees_of
+    from transfer.core.runs.model import TransferModel
+    from transfer.core.workbench import explaining
 
     warnings: list[str] = []
     with reporting_errors(), progress_bar():

@@ -35,7 +35,7 @@ def intersect(
     """Intersect a weighted grammar with an automaton: total weight, best trees, samples."""
     import fst
     import grammars
-    from fst.files import split_tokens
+    from fst.support.files import split_tokens
 
     with reporting_errors(), progress_bar() as progress:
         if (lm is None) == (sentence is None):

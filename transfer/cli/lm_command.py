@@ -45,7 +45,7 @@ def train(
 ) -> None:
     """Estimate an n-gram model from text."""
     import fst
-    from fst.storage import check_name
+    from fst.saving import check_name
 
     with reporting_errors():
         check_name(out, exact)

@@ -11,8 +11,8 @@ from transfer.cli import options
 from transfer.cli.terminal import print_json, print_table, reporting_errors, warn
 
 if TYPE_CHECKING:
-    from transfer.forests.corpus import Forests
-    from transfer.rules.statements import RuleSet
+    from transfer.core.forests.corpus import Forests
+    from transfer.core.rules.statements import RuleSet
 
 app = Typer(no_args_is_help=True, help="Check and test a rule file, and measure its coverage.")
 
@@ -23,8 +23,8 @@ def _forests(
     rules: RuleSet, source: list[Path], lexicon: list[str] | None, encoding: str | None
 ) -> Forests:
     from grammars import read_treebank
-    from transfer.forests.corpus import Forests
-    from transfer.lexicons.lexicon import Lexicon
+    from transfer.core.forests.corpus import Forests
+    from transfer.core.lexicons.lexicon import Lexicon
 
     words = Lexicon(lexicon, encoding=encoding)
     warn(words.notes)
@@ -43,8 +43,8 @@ def check(
     as_json: options.AsJson = False,
 ) -> None:
     """Find errors, shadowed rules, and labels that the treebank lacks."""
-    from transfer.rules.parser import load_rules
-    from transfer.workbench import checking
+    from transfer.core.rules.parser import load_rules
+    from transfer.core.workbench import checking
 
     with reporting_errors():
         rule_set = load_rules(rules, disable or (), encoding)
@@ -68,9 +68,9 @@ def test(
     as_json: options.AsJson = False,
 ) -> None:
     """Run the file's `example` lines. The exit code is 1 if one fails."""
-    from transfer.lexicons.lexicon import Lexicon
-    from transfer.rules.parser import load_rules
-    from transfer.workbench.examples import failures
+    from transfer.core.lexicons.lexicon import Lexicon
+    from transfer.core.rules.parser import load_rules
+    from transfer.core.workbench.examples import failures
 
     with reporting_errors():
         rule_set, words = (
@@ -105,8 +105,8 @@ def coverage(
     as_json: options.AsJson = False,
 ) -> None:
     """Count each rule's matches, what no rule covers, and the forests' sizes."""
-    from transfer.forests.coverage import forest_sizes, tabulate
-    from transfer.rules.parser import load_rules
+    from transfer.core.forests.coverage import forest_sizes, tabulate
+    from transfer.core.rules.parser import load_rules
 
     with reporting_errors():
         forests = _forests(load_rules(rules, disable or (), encoding), source, lexicon, encoding)

@@ -145,7 +145,7 @@ def demo(
     ] = None,
 ) -> None:
     """Transfer a small English treebank to an invented verb-final dialect."""
-    from fst.files import make_folder, write_file
+    from fst.support.files import make_folder, write_file
     from grammars import read_treebank
     from transfer.cli.drawing import side_by_side
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from transfer.cli.terminal import print_json, print_table, warn
 
 if TYPE_CHECKING:
-    from transfer.runs.result import RunResult
+    from transfer.core.runs.result import RunResult
 
 _FINDINGS_SHOWN = 12
 
@@ -33,8 +33,8 @@ def show_result(result: RunResult, as_json: bool) -> None:
 
 
 def print_summary(result: RunResult) -> None:
-    from transfer.learners.registry import stored_learner
-    from transfer.runs.census import REMARKS
+    from transfer.core.learners.registry import stored_learner
+    from transfer.core.runs.census import REMARKS
 
     counts = result.counts
     print(

@@ -94,7 +94,7 @@ def sweep(
 
 
 def _numbers(name: str, text: str) -> list[int]:
-    from fst.files import InputError
+    from fst.support.files import InputError
 
     spans = [re.fullmatch(r"(\d{1,9})(?:-(\d{1,4}))?", part.strip()) for part in text.split(",")]
     if not all(spans):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @contextmanager
 def reporting_errors(if_interrupted: str = "") -> Iterator[None]:
     """Bad input ends the command with its message and exit code 2."""
-    from fst.files import InputError
+    from fst.support.files import InputError
 
     try:
         yield

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, cast
 
-from fst.automaton import canonical
-from fst.files import InputError, Paths, expand_paths
-from fst.settings import Progress, no_progress, require_at_least, require_one_of
+from fst.acceptor import canonical
+from fst.support.files import InputError, Paths, expand_paths
+from fst.support.settings import Progress, no_progress, require_at_least, require_one_of
 from grammars.kernels import map_threads
 from grammars.treebanks.brackets import escape
 from grammars.treebanks.dependencies import DependencyTree
@@ -16,9 +16,9 @@ from grammars.treebanks.files import read_treebank
 from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tagsets import UPOS_OF_PENN
 from grammars.treebanks.tree import Tree, check_layer
+from transfer.core.runs import folder
 from transfer.evaluation import parsing, scores
 from transfer.evaluation.word_order import ngram_divergence, order_agreement
-from transfer.runs import folder
 
 _DependencyTrees = Sequence[DependencyTree]
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from fst.files import InputError
+from fst.support.files import InputError
 from grammars.treebanks.dependencies import DependencyTree
 from transfer.evaluation.scores import Arc, arcs_of
 from transfer.models.parser import train_parser

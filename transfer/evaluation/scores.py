@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fst.arrays import Floats
+from fst.support.arrays import Floats
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.labels import split_label
 from grammars.treebanks.tagsets import is_punctuation

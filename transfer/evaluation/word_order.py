@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
-from fst.automaton import canonical
+from fst.acceptor import canonical
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.labels import split_label
 from grammars.treebanks.tree import Tree

@@ -12,8 +12,8 @@ import fst
 import transfer
 from fst.perplexity import measure
 from grammars.treebanks.sentences import read_sentences
+from transfer.core.runs import folder
 from transfer.experiments.grid import FILES, NO_TRANSFER
-from transfer.runs import folder
 
 FIGURES = "figures.json"
 

@@ -11,10 +11,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from fst.files import InputError, StrPath, read_text
-from transfer.lexicons.lexicon import locate
-from transfer.rules.mistakes import did_you_mean
-from transfer.rules.parser import pack_names
+from fst.support.files import InputError, StrPath, read_text
+from transfer.core.lexicons.lexicon import locate
+from transfer.core.rules.mistakes import did_you_mean
+from transfer.core.rules.parser import pack_names
 
 FORMAT = 1
 MOST_CELLS = 100_000

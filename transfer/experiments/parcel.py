@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import fst
-from fst.files import expand_paths, read_bytes
-from fst.storage import format_fst
+from fst.saving import format_fst
+from fst.support.files import expand_paths, read_bytes
+from transfer.core.rules.parser import load_rules
+from transfer.core.runs import folder
 from transfer.evaluation.parsing import has_udpipe
 from transfer.experiments.grid import FILES, NO_TRANSFER, Grid
-from transfer.rules.parser import load_rules
-from transfer.runs import folder
 
 _BASELINE_SETTINGS = (
     "source",

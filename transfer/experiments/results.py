@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fst.files import write_file
+from fst.support.files import write_file
 from transfer.experiments.grid import Grid
 from transfer.report.page import Panel, Series, plot, render
 from transfer.tables import format_table
@@ -25,14 +25,14 @@ FIGURES = {
     "trees_in_blocks": ("Trees in blocks", ",.0f"),
 }
 _PLOTTED = list(FIGURES)[:6]
-Row = dict[str, Any]
+Fields = dict[str, Any]
 
 
 @dataclass
-class Cell:
-    settings: Row
+class GridCell:
+    settings: Fields
     key: str | None = None
-    figures: Row = field(default_factory=dict)
+    figures: Fields = field(default_factory=dict)
     error: str | None = None
 
     def label(self, axes: Sequence[str]) -> str:
@@ -50,8 +50,8 @@ def shown(value: Any) -> Any:
     return (" + ".join(value) or "none") if isinstance(value, list) else value
 
 
-def _grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
-    groups: dict[tuple[Any, ...], list[Row]] = {}
+def _grouped(rows: Iterable[Fields], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Fields]]:
+    groups: dict[tuple[Any, ...], list[Fields]] = {}
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys), []).append(row)
     return groups
@@ -64,7 +64,7 @@ def _mean_and_spread(values: Iterable[float | None]) -> tuple[float | None, floa
     ) > 1 else None
 
 
-def cell_rows(cells: Sequence[Cell], axes: Sequence[str]) -> list[Row]:
+def cell_rows(cells: Sequence[GridCell], axes: Sequence[str]) -> list[Fields]:
     return [
         {key: shown(cell.settings.get(key)) for key in axes}
         | {"seed": cell.settings.get("seed", 0)}
@@ -74,12 +74,12 @@ def cell_rows(cells: Sequence[Cell], axes: Sequence[str]) -> list[Row]:
     ]
 
 
-def summarise(rows: Sequence[Row], axes: Sequence[str]) -> list[Row]:
+def summarise(rows: Sequence[Fields], axes: Sequence[str]) -> list[Fields]:
     """One row for each setting of the axes, with each figure's mean and spread over seeds."""
     table = []
     for values, group in _grouped(rows, axes).items():
         failed = sum(row["error"] is not None for row in group)
-        summary: Row = dict(zip(axes, values, strict=True)) | {
+        summary: Fields = dict(zip(axes, values, strict=True)) | {
             "seeds": len(group) - failed,
             "failed": failed,
         }
@@ -89,11 +89,11 @@ def summarise(rows: Sequence[Row], axes: Sequence[str]) -> list[Row]:
     return table
 
 
-def format_figures(table: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
+def format_figures(table: Sequence[Fields]) -> tuple[list[str], list[list[str]]]:
     """The titles of the figures that some row has, and each row's as text."""
     names = [name for name in FIGURES if any(row[name] for row in table)]
 
-    def text(row: Row, name: str) -> str:
+    def text(row: Fields, name: str) -> str:
         mean, spread, form = row[name], row[f"{name}_sd"], FIGURES[name][1]
         return "-" if mean is None else f"{mean:{form}}" + (f" ± {spread:{form}}" if spread else "")
 
@@ -102,7 +102,7 @@ def format_figures(table: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     ]
 
 
-def _panels(rows: Sequence[Row], axes: Sequence[str]) -> list[Panel]:
+def _panels(rows: Sequence[Fields], axes: Sequence[str]) -> list[Panel]:
     """Each figure against the order, or else the last axis, with targets averaged."""
     across = "order" if "order" in axes else axes[-1]
     lines = [key for key in axes if key not in (across, "target")]
@@ -132,7 +132,7 @@ def _panels(rows: Sequence[Row], axes: Sequence[str]) -> list[Panel]:
     return panels
 
 
-def write_results(out: Path, grid: Grid, cells: Sequence[Cell]) -> list[Row]:
+def write_results(out: Path, grid: Grid, cells: Sequence[GridCell]) -> list[Fields]:
     axes = grid.axes()
     rows = cell_rows(cells, axes)
     table = summarise(rows, axes)

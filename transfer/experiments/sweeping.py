@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fst.files import InputError, StrPath, make_folder, read_text, write_file
-from fst.settings import Progress, no_progress, require_at_least
+from fst.support.files import InputError, StrPath, make_folder, read_text, write_file
+from fst.support.settings import Progress, no_progress, require_at_least
 from grammars.kernels import count_cores
 from transfer.experiments.cell import FIGURES
 from transfer.experiments.grid import FORMAT, load_grid
 from transfer.experiments.parcel import Packer, Parcel, compute
-from transfer.experiments.results import Cell, write_results
+from transfer.experiments.results import GridCell, write_results
 
 _MARKER = "sweep.json"
 _Finished = Iterator[tuple[str, Any]]  # each cell's key, and its finished future
@@ -50,7 +50,7 @@ def sweep(
     require_at_least(jobs=(jobs, 1))
     grid, folder = load_grid(experiment, overrides or {}), Path(out)
     _claim(folder)
-    cells, packer, parcels = [Cell(settings) for settings in grid.cells], Packer(grid), {}
+    cells, packer, parcels = [GridCell(settings) for settings in grid.cells], Packer(grid), {}
     for cell in cells:
         try:
             parcel = packer.pack(cell.settings)

@@ -10,20 +10,20 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from fst.archive import Arrays, format_archive, read_archive
-from fst.files import InputError, StrPath, write_file
-from fst.settings import Progress, no_progress, require_at_least
+from fst.support.archive import Arrays, format_archive, read_archive
+from fst.support.files import InputError, StrPath, write_file
+from fst.support.settings import Progress, no_progress, require_at_least
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.sentences import Sentences, read_unparsed
 from grammars.treebanks.tree import Tree
 
 FORMAT = 1
 _CLASSES = {
-    "dmv": ("dmv", "DependencyModel"),
-    "ccm": ("ccm", "ConstituencyModel"),
-    "bilingual": ("ccm", "BilingualModel"),
-    "parser": ("parser", "ParserModel"),
-    "hidden-tag": ("hidden_tag", "HiddenTagModel"),
+    "dmv": ("other_methods.dmv", "DependencyModel"),
+    "ccm": ("other_methods.ccm", "ConstituencyModel"),
+    "bilingual": ("other_methods.ccm", "BilingualModel"),
+    "parser": ("models.parser", "ParserModel"),
+    "hidden-tag": ("other_methods.hidden_tag.model", "HiddenTagModel"),
 }
 
 
@@ -135,7 +135,7 @@ def load_model(path: StrPath) -> Model:
     header, arrays = read_archive(path, "model", FORMAT, damaged)
     try:
         module, name = _CLASSES[header["kind"]]
-        kind: type[Model] = getattr(import_module(f"transfer.models.{module}"), name)
+        kind: type[Model] = getattr(import_module(f"transfer.{module}"), name)
         return kind._restored(Record(**header["record"]), header["content"], arrays)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(damaged, path) from error

@@ -9,10 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from fst.archive import Arrays, under_prefix, with_prefix
-from fst.arrays import Floats, Ints, log_of
-from fst.files import InputError, Paths, StrPath
-from fst.settings import Progress, no_progress, require_at_least, require_one_of
+from fst.support.archive import Arrays, under_prefix, with_prefix
+from fst.support.arrays import Floats, Ints, log_of
+from fst.support.files import InputError, Paths, StrPath
+from fst.support.settings import Progress, no_progress, require_at_least, require_one_of
 from grammars.kernels import even_runs
 from grammars.parser.examples import LONGEST, UNKNOWN, Examples
 from grammars.parser.features import Words
@@ -21,10 +21,10 @@ from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.files import read_dependencies
 from grammars.treebanks.segmentation import hard_to_split
 from grammars.treebanks.tree import Tree
+from transfer.bootstrapping.tagging.glossary import Glossary
+from transfer.core.runs import folder
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
-from transfer.models.tagged import warn_of_unknown_tags
-from transfer.runs import folder
-from transfer.tagging.glossary import Glossary
+from transfer.other_methods.tagged import warn_of_unknown_tags
 
 _CELLS_AT_ONCE = 2_000_000  # pairs of words in one sentence
 # What a parser learns from: files and run folders, one list of trees, or several such lists.

@@ -1,0 +1,1 @@
+"""What all three packages need and is not about automata: files, settings and arrays."""

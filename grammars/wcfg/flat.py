@@ -1,0 +1,138 @@
+"""A weighted grammar in flat arrays: all that the algorithms need of one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from fst.support.arrays import Bools, Floats, Ints, owners_of
+from fst.support.files import InputError
+from grammars.wcfg import components, inside
+from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL, Rules
+from grammars.wcfg.workspace import SharedLeaves, rules_of
+
+_Built = TypeVar("_Built")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlatGrammar:
+    """Every rule has two symbols, either of which may be empty.
+
+    Longer rules are split with helper nonterminals, which never show in a tree.
+    """
+
+    terminals: Sequence[str]
+    labels: Sequence[str]
+    label_ids: Ints  # [nonterminals]
+    is_helper: Bools  # [nonterminals]
+    first_rule: Ints  # [nonterminals + 1]
+    left: Ints  # [rules], in the symbol coding of `chart`
+    right: Ints
+    log_weights: Floats
+    start: int
+    spans: Ints | None = None  # in an intersection, the two states of each triple
+    origin: tuple[FlatGrammar, Ints] | None = (
+        None  # and the grammar and rule (or -1) behind each rule
+    )
+    notes: tuple[str, ...] = ()  # what was assumed in reading it
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.num_nonterminals} nonterminals, {len(self.left)} binary rules>"
+
+    @property
+    def num_nonterminals(self) -> int:
+        return len(self.first_rule) - 1
+
+    @property
+    def graph(self) -> components.Graph:
+        return components.Graph(self.first_rule, self.left, self.right, self.log_weights)
+
+    @cached_property
+    def heads(self) -> Ints:
+        """Each rule's left-hand side."""
+        return owners_of(self.first_rule)
+
+    @cached_property
+    def is_recursive(self) -> bool:
+        return len(self._components.cycles) > 0
+
+    @cached_property
+    def _components(self) -> components.Components:
+        return components.all_components(self.graph)
+
+    @cached_property
+    def heights(self) -> Ints:
+        """Each nonterminal's place in bottom-up order."""
+        return np.argsort(self._components.order)
+
+    @cached_property
+    def useful(self) -> tuple[components.Graph, components.Components]:
+        return components.useful_components(self.graph, self.start)
+
+    @cached_property
+    def kernel_rules(self) -> Rules:
+        return rules_of(self.graph)
+
+    @cached_property
+    def sharing_rules(self) -> Rules:
+        """For totals and samples, which do not need a triple for each leaf."""
+        if self.is_recursive:
+            return self.kernel_rules
+        return SharedLeaves(self.graph).apply(self.kernel_rules, self.log_weights)
+
+    @cached_property
+    def log_inside(self) -> Floats:
+        return inside.log_inside(*self.useful, self.name_among)
+
+    def label(self, nonterminal: int) -> str:
+        return self.labels[int(self.label_ids[nonterminal])]
+
+    def name_among(self, nonterminals: Ints) -> str:
+        """A label that the user will know, for a message."""
+        return self.label(nonterminals[np.argmin(self.is_helper[nonterminals])])
+
+    def log_total(self) -> float:
+        """Natural log of the summed weight of all trees; -inf when there are none.
+
+        Raises `InputError` if the sum diverges.
+        """
+        return float(self.log_inside[self.start])
+
+    def log_shares(self) -> Floats:
+        """Each rule's share of the weight of its head's trees; -inf for one that is in no tree."""
+        self._require_trees()
+        # Index -1 picks the 0 that stands for terminals and EMPTY.
+        below = np.append(self.log_inside, 0.0)
+        shares = (
+            self.log_weights + below[np.maximum(self.left, -1)] + below[np.maximum(self.right, -1)]
+        )
+        return np.asarray(shares - np.where(below > -np.inf, below, np.inf)[self.heads])
+
+    def fold(
+        self,
+        derivation: Ints,
+        make_node: Callable[[int, list[_Built]], _Built],
+        make_leaf: Callable[[int], _Built],
+    ) -> _Built:
+        """Build a tree from rules in preorder, calling `make_node` for all but the helpers."""
+        heads = self.heads[derivation]
+        steps = (heads, self.is_helper[heads], self.left[derivation], self.right[derivation])
+        finished: list[list[_Built]] = []
+        for head, helper, *symbols in zip(*(part[::-1].tolist() for part in steps), strict=True):
+            children: list[_Built] = []
+            for symbol in symbols:
+                if symbol >= 0:
+                    children += finished.pop()
+                elif symbol != EMPTY:
+                    children.append(make_leaf(FIRST_TERMINAL - symbol))
+            finished.append(children if helper else [make_node(head, children)])
+        return finished[0][0]
+
+    def _require_trees(self) -> None:
+        if self.log_total() == -math.inf:
+            raise InputError("the grammar has no tree of positive weight")

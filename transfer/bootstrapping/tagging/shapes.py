@@ -1,0 +1,52 @@
+"""What the look of a word says of its tag: marks, numerals and capitals."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fst.support.arrays import Bools, Floats, sum_by
+from grammars.parser.examples import UNKNOWN
+from grammars.parser.features import Words
+
+_NAME_CAPITALS, _LEAST_CAPITALS = 0.95, 0.005
+_USED_AS_QUOTES = frozenset("`´^<>")  # symbols to Unicode
+_USED_AS_SYMBOLS = "%‰§"  # punctuation to Unicode
+
+
+def tag_by_shape(word: str, tag_set: Sequence[str]) -> int:
+    """UNKNOWN for a word with letters."""
+    kinds = {unicodedata.category(character)[0] for character in word}
+    if "L" in kinds or kinds == {"M"}:
+        return UNKNOWN
+    if "N" in kinds:
+        return tag_set.index("NUM")
+    is_symbol = ("S" in kinds and not set(word) <= _USED_AS_QUOTES) or word in _USED_AS_SYMBOLS
+    return tag_set.index("SYM" if is_symbol else "PUNCT")
+
+
+def log_capitals(words: Words, seeds: Floats, tag_set: Sequence[str]) -> Floats:
+    """[words, tags]: the log likelihood of a capital, or none, where a sentence does not start.
+
+    How often each tag has one is read off the `seeds` of the keys, so German nouns are no names.
+    """
+
+    def each(test: Callable[[str], bool]) -> Bools:
+        return np.array(list(map(test, words.types)), bool)[words.type_of]
+
+    goes_on = np.append(each(lambda word: word == "," or any(map(str.isalnum, word))), False)
+    is_upper = each(lambda word: word[:1].isupper()) & goes_on[words.neighbours(-1)]
+    is_lower = each(lambda word: word[:1].islower())
+    if not is_upper.any():
+        return np.zeros((len(words), len(tag_set)))
+    name, key_of = tag_set.index("PROPN"), words.by_key[1]
+    upper, lower = (sum_by(key_of, cases, len(seeds)) for cases in (is_upper, is_lower))
+    seeds = seeds * ((upper + lower > 0) * (1 - seeds[:, name]))[:, None]
+    # Two words more, nearly all in small letters, decide for a tag that has no seeds.
+    rates = ((upper / np.maximum(1, upper + lower)) @ seeds + 0.05) / (seeds.sum(axis=0) + 2)
+    # Where only a few have capitals, those are names that are spelt like listed words.
+    rates = np.clip(rates**2, _LEAST_CAPITALS, _NAME_CAPITALS)
+    rates[name] = _NAME_CAPITALS
+    return np.asarray(np.outer(is_upper, np.log(rates)) + np.outer(is_lower, np.log1p(-rates)))

@@ -1,0 +1,66 @@
+"""`tbt tag`: the first step of a bootstrap, alone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from fst.support.files import Paths
+from fst.support.settings import Progress, no_progress
+from grammars.parser.examples import Examples
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.files import read_dependencies
+from grammars.treebanks.sentences import Sentences
+from grammars.treebanks.tree import Tree
+from transfer.bootstrapping.tagging.coverage import count_coverage
+from transfer.bootstrapping.tagging.text import RawText, each_source
+from transfer.core.lexicons.lexicon import LexiconSource
+
+
+def tag(
+    source: Paths,
+    text: Sentences,
+    *,
+    lexicon: LexiconSource = None,
+    tags: Paths | None = None,
+    trees: Paths | None = None,
+    transferred: Paths | None = None,
+    tokenize: bool = False,
+    encoding: str | None = None,
+    skip_bad: bool = False,
+    warnings: list[str] | None = None,
+    progress: Progress | None = None,
+) -> list[Tree]:
+    """Tag raw text from a word list and a treebank of the list's other language.
+
+    The arguments are those of `tbt tag`. The sentences come back with tags and no heads. If
+    `warnings` is a list, they are added to it.
+    """
+    notes, progress = [] if warnings is None else warnings, progress or no_progress
+    raw = RawText.read(
+        source,
+        text,
+        lexicon,
+        tags,
+        trees,
+        tokenize=tokenize,
+        encoding=encoding,
+        skip_bad=skip_bad,
+        warnings=notes,
+        progress=progress,
+    )
+    count_coverage(raw, notes)
+    bigrams = None
+    if transferred:
+        treebanks = read_dependencies(each_source(transferred), encoding, skip_bad, notes)
+        bigrams = raw.bigrams_of([Examples.of(own, raw.tag_set, ()) for own in treebanks])
+    progress("tagging", 0, 1)
+    shares = raw.inducer(raw.known).induce(raw.known.tags, raw.stated, bigrams)
+    found = (raw.tag_set[best] for best in shares.argmax(axis=1))
+
+    def tagged(sentence: DependencyTree) -> DependencyTree:
+        rows = [
+            row._replace(upos=next(found)) if row.id.isdigit() else row for row in sentence.rows
+        ]
+        return replace(sentence, rows=rows).with_text()
+
+    return list(map(tagged, raw.sentences))

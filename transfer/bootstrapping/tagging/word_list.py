@@ -1,0 +1,134 @@
+"""From a word list's entries, which may be phrases, to links between single words."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fst.support.arrays import Floats, Ints, numbered, shares_of, sum_by
+from grammars.parser.features import word_key
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.tagsets import UPOS_OF_PENN
+from transfer.bootstrapping.tagging.profile import Profile
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.lexicons.table import WordTable
+
+_ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_BETWEEN_ALTERNATIVES = re.compile(r"[,;/|،、，；]")
+_LONGEST_ALTERNATIVE = 3  # words; past that, a comma is a sentence's own
+_PART_OF_WORD = "'’-‐"
+_ALIGNING_ROUNDS = 5
+_UNLISTED_TAGS = 0.15  # how much the source's tags still count beside an entry's own
+
+
+class ListedPair(NamedTuple):
+    source: tuple[str, ...]
+    target: tuple[str, ...]  # keys
+    tag: str
+    weight: float  # against the best translation of the same source
+
+
+@dataclass(frozen=True)
+class WordLinks:
+    """A row for each source word with each target word of each entry."""
+
+    entries: list[ListedPair]
+    entry_of: Ints
+    sources: list[str]
+    targets: list[str]
+    weights: Floats  # how surely the two translate each other
+    tags: Floats  # [links, tags]
+    uses: Floats  # of the source word in the treebanks
+
+    def is_whole(self) -> Floats:
+        """1 where the entry is one word for one word."""
+        sizes = np.array([len(entry.source) * len(entry.target) for entry in self.entries], int)
+        return np.asarray(sizes[self.entry_of] == 1, float)
+
+
+def entries_of(lexicon: Lexicon, trees: Sequence[DependencyTree]) -> list[ListedPair]:
+    """Those of the tables, and what the transducers make of the source's other words."""
+    listed = [
+        (source, tag, targets)
+        for part in lexicon.parts
+        if isinstance(part.lookup, WordTable)
+        for (source, tag), targets in part.lookup.entries.items()
+    ]
+    if not all(isinstance(part.lookup, WordTable) for part in lexicon.parts):
+        known = {word_key(source) for source, _, _ in listed}
+        for token in {t.word: t for tree in trees for t in tree.tokens()}.values():
+            found = known.isdisjoint(
+                map(word_key, (token.word, token.lemma))
+            ) and lexicon.translate(token)
+            if found:
+                listed.append((token.word, "", dict(zip(found[1], found[0].weights, strict=True))))
+    return [
+        ListedPair(
+            one,
+            tuple(map(word_key, other)),
+            UPOS_OF_PENN.get(tag, tag),
+            weight / max(targets.values()),
+        )
+        for source, tag, targets in listed
+        for target, weight in targets.items()
+        for one, other in _readings(source, target)
+    ]
+
+
+def _readings(source: str, target: str) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
+    """Without remarks in brackets, and with `de, het` as two translations."""
+    sides = [_ASIDE.sub(" ", side) for side in (source, target)]
+    parts = [list(map(_words_of, _BETWEEN_ALTERNATIVES.split(side))) for side in sides]
+    is_short = all(len(words) <= _LONGEST_ALTERNATIVE for side in parts for words in side)
+    if not is_short or min(map(len, parts)) > 1:
+        parts = [[_words_of(side)] for side in sides]
+    return ((one, other) for one in parts[0] for other in parts[1] if one and other)
+
+
+def _words_of(phrase: str) -> tuple[str, ...]:
+    marks = "".join({c for c in phrase if unicodedata.category(c)[0] == "P"} - set(_PART_OF_WORD))
+    stripped = (word.strip(marks) for word in phrase.split())
+    return tuple(word for word in stripped if word.strip(_PART_OF_WORD))
+
+
+def link_words(entries: list[ListedPair], profile: Profile) -> WordLinks:
+    """A link is strong if each of its words is the other's best partner within the entry.
+
+    Source words choose by IBM Model 1 over all entries, so a particle that stands in hundreds of
+    them translates none. Target words choose by the same counts, and prefer a phrase's likely head.
+    """
+    rows = [
+        (number, place, source, target)
+        for number, entry in enumerate(entries)
+        for place, source in enumerate(entry.source)
+        for target in entry.target
+    ]
+    entry_of = np.array([row[0] for row in rows], np.int64)
+    sources, targets = [row[2] for row in rows], [row[3] for row in rows]
+    distinct = list(dict.fromkeys(sources))
+    tags, uses = (column[numbered(sources)] for column in profile.describe(distinct))
+    pair = numbered(zip(map(word_key, sources), targets, strict=True))
+    source_slot, target_slot = numbered(r[:2] for r in rows), numbered(r[::3] for r in rows)
+    target, sizes = numbered(targets), np.array([len(entries[n].source) for n in entry_of])
+    target_uses, forward = sum_by(target, 1 / sizes, 0)[target], np.ones(len(rows))
+    for _ in range(_ALIGNING_ROUNDS):
+        forward = _shares_within(source_slot, sum_by(pair, forward, 0)[pair] / (target_uses + 1))
+    pull = sum_by(pair, forward, 0)[pair] ** 2 * (tags @ profile.headedness + 0.1)
+    weights = forward * _shares_within(target_slot, pull)
+    for link, entry in enumerate(entries[n] for n in entry_of):
+        if entry.tag in profile.tag_set:
+            listed = profile.tag_set.index(entry.tag)
+            own = 0.5 + tags[link, listed]
+            tags[link] *= _UNLISTED_TAGS
+            tags[link, listed] += own
+    weights *= np.sqrt([entries[n].weight for n in entry_of])
+    return WordLinks(entries, entry_of, sources, targets, weights, shares_of(tags), uses)
+
+
+def _shares_within(groups: Ints, values: Floats) -> Floats:
+    return np.asarray(values / (sum_by(groups, values, 0)[groups] + 1e-300))

@@ -1,0 +1,88 @@
+"""The forests of a whole treebank, as one grammar with a root for each tree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fst.support.arrays import Floats, Ints
+from grammars.treebanks.tree import Node, Token, Tree
+from grammars.wcfg.chart import FIRST_TERMINAL
+from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.sampling import Draws
+from transfer.core.forests.expansion import Expander
+from transfer.core.forests.parameters import Parameters
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.rules.statements import RuleSet
+
+
+class Forests:
+    """Built once. A rule's log weight is the sum of those of the parameter cells it points at.
+
+    Each tree's nonterminals are consecutive, and come after those that they use.
+    """
+
+    def __init__(
+        self,
+        trees: Sequence[Tree],
+        rules: RuleSet,
+        symbol_of: Callable[[Token], str],
+        lexicon: Lexicon | None = None,
+    ) -> None:
+        """`symbol_of` gives what an automaton reads at a leaf."""
+        self.trees, self.rules, self.lexicon = trees, rules, lexicon or Lexicon()
+        expander = Expander(trees, rules, self.lexicon, symbol_of)
+        self.roots: Ints = np.array([expander.add_tree(tree) for tree in trees])
+        self.tally = expander.tally
+        in_order = {node: index for index, node in enumerate(trees[-1].root.walk())}
+        self.matches_in_last_tree = sorted(
+            (m for m in expander.matched if m[1]), key=lambda m: in_order[m[0]]
+        )
+        self.parameters = Parameters(list(expander.choices.choices.values()))
+        assembly = expander.assembly
+        self.grammar, self._features = assembly.finish(int(self.roots[0]), len(self.parameters))
+        self._node_of = assembly.node_of
+        sizes = np.diff([*assembly.tops, self.grammar.num_nonterminals])
+        # Nonterminals of one group are resampled together or not at all.
+        self.groups: Ints = np.repeat(np.array(expander.groups, np.int32), sizes)
+
+    def log_weights(self, cell_log_weights: Floats) -> Floats:
+        return np.asarray(self._features @ cell_log_weights)
+
+    def count_cells(self, rules: Ints, weights: Floats | None = None) -> Floats:
+        return np.asarray(self._features.T @ np.bincount(rules, weights, len(self.grammar.left)))
+
+    def expect_cells(self, draws: Draws) -> Floats:
+        return np.asarray(self._features.T @ draws.expected_rules)
+
+    @cached_property
+    def lexical_rules(self) -> tuple[Ints, Ints]:
+        """The rules that choose a word, and the terminal that each leads to."""
+        rules = np.flatnonzero(self._features @ self.parameters.is_lexical.astype(float))
+        leaf_rules = self.grammar.first_rule[self.grammar.left[rules]]
+        return rules, FIRST_TERMINAL - self.grammar.left[leaf_rules]
+
+    def forest(self, index: int, cell_log_weights: Floats) -> WCFG:
+        """One tree's forest under the given parameters."""
+        log_weights = self.log_weights(cell_log_weights)
+        return replace(self.grammar, start=int(self.roots[index]), log_weights=log_weights)
+
+    def target_root(self, derivation: Ints) -> Node | None:
+        """None if the derivation is empty, or deletes every word."""
+
+        def make_node(symbol: int, children: list[Node | None]) -> Node | None:
+            node = self._node_of[symbol]
+            if node.token is not None:
+                return node
+            left = [child for child in children if child is not None]
+            return Node(node.label, node.role, left, None, node.lifted) if left else None
+
+        return self.grammar.fold(derivation, make_node, lambda _: None) if len(derivation) else None
+
+    def target_tree(self, index: int, derivation: Ints) -> Tree:
+        """The tree that a derivation stands for, or else the source tree."""
+        source = self.trees[index]
+        return source.rearranged(self.target_root(derivation) or source.root)

@@ -1,0 +1,113 @@
+"""The transfer model's parameters: one cell for each source and target outcome of a choice."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fst.support.arrays import Bools, Floats, Ints, log_of, numbered
+from transfer.core.rules.mistakes import Place
+from transfer.core.rules.statements import FreeRule, OrderRule, Prior, Rewrite, Rule
+
+Order = tuple[str, ...]
+LEXICON = Rule(Place(None, 0), "lexicon", Prior())
+MATCHED, SKIPPED, APPLIED = ("matched",), ("skipped",), ("applied",)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """An `order` rule, a pair of names under a `free` rule, a rewrite, or a word's entry."""
+
+    rule: Rule
+    sources: tuple[Order, ...]
+    targets: tuple[Order, ...]
+    first_cell: int
+    weights: tuple[float, ...] | None  # of an entry's targets
+
+    @property
+    def is_reordering(self) -> bool:
+        return isinstance(self.rule, OrderRule | FreeRule)
+
+    def table(self, values: Floats) -> Floats:
+        """This choice's part of a column of cells, by source and then target."""
+        shape = len(self.sources), len(self.targets)
+        return values[self.first_cell : self.first_cell + shape[0] * shape[1]].reshape(shape)
+
+    def cell(self, source: int, target: int) -> int:
+        return self.first_cell + source * len(self.targets) + target
+
+
+class ChoiceIndex:
+    """Numbers the choices as the trees bring them up."""
+
+    def __init__(self) -> None:
+        self.choices: dict[tuple[object, ...], Choice] = {}
+        self._cells = 0
+
+    def choice(
+        self,
+        rule: Rule,
+        sources: tuple[Order, ...],
+        targets: tuple[Order, ...],
+        weights: tuple[float, ...] | None = None,
+    ) -> Choice:
+        key = rule.name, sources, targets
+        if key not in self.choices:
+            self.choices[key] = Choice(rule, sources, targets, self._cells, weights)
+            self._cells += len(sources) * len(targets)
+        return self.choices[key]
+
+
+class Parameters:
+    """The cells of all choices, as columns."""
+
+    def __init__(self, choices: list[Choice]) -> None:
+        self.choices = choices
+        cells = [(n, c, s, t) for n, c in enumerate(choices) for s in c.sources for t in c.targets]
+        self.names = [(choice.rule.name, source, target) for _, choice, source, target in cells]
+        self.choice_of: Ints = np.array([number for number, *_ in cells], np.int64)
+        # The cells of a group are the outcomes of one distribution, in one direction or the other.
+        self.source_group = numbered([(number, source) for number, _, source, _ in cells])
+        self.target_group = numbered(
+            [_target_key(number, c, target) for number, c, _, target in cells]
+        )
+        self.is_kept: Bools = np.array(
+            [_is_kept(c, source, target) for _, c, source, target in cells], bool
+        )
+        self.is_reordering: Bools = np.array(
+            [choice.is_reordering for _, choice, *_ in cells], bool
+        )
+        self.is_lexical: Bools = np.array([choice.rule is LEXICON for _, choice, *_ in cells], bool)
+        self.prior: Floats = np.empty(len(cells))
+        self._fixed = np.full(len(cells), np.nan)
+        for choice in choices:
+            prior, is_kept = choice.rule.prior, choice.table(self.is_kept.astype(float)) > 0
+            choice.table(self.prior)[:] = choice.weights or np.where(
+                is_kept, prior.kept, prior.changed
+            )
+            if prior.fixed is not None:
+                each = prior.fixed / max(1, len(choice.targets) - 1)
+                choice.table(self._fixed)[:] = np.where(is_kept, 1 - prior.fixed, each)
+        self.is_fixed: Bools = ~np.isnan(self._fixed)
+
+    def __len__(self) -> int:
+        return len(self.choice_of)
+
+    def with_fixed(self, log_weights: Floats) -> Floats:
+        """These log weights, except where the rule file fixes a probability."""
+        return np.where(self.is_fixed, log_of(self._fixed), log_weights)
+
+
+def _target_key(number: int, choice: Choice, target: Order) -> Hashable:
+    """A target word's sources lie in many entries. A rewrite is one coin, tossed at each match."""
+    if choice.rule is LEXICON:
+        return target
+    return number if isinstance(choice.rule, Rewrite) else (number, target)
+
+
+def _is_kept(choice: Choice, source: Order, target: Order) -> bool:
+    if choice.rule is LEXICON:
+        return target[0].lower() in (source[0].lower(), source[0].rpartition("/")[0].lower())
+    return target == (SKIPPED if isinstance(choice.rule, Rewrite) else source)

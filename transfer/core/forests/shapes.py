@@ -1,0 +1,165 @@
+"""The orders open to one node's children, as a small grammar whose terminals are the children.
+
+Many nodes have the same shape, so its grammar is built once. A rule of that grammar points at
+numbered features, which each node maps to its own parameter cells.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fst.support.arrays import Ints
+from grammars.wcfg.builder import GrammarBuilder
+from grammars.wcfg.flat import FlatGrammar
+
+
+@dataclass(frozen=True)
+class ShapeGrammar:
+    """Nonterminal 0 is the node and terminal i is child i."""
+
+    grammar: FlatGrammar
+    feature_rules: Ints  # a rule has a feature for each place where these two name it
+    features: Ints
+
+
+class _ShapeBuilder:
+    def __init__(self, children: int) -> None:
+        self.grammar = GrammarBuilder()
+        self.top = self.grammar.nonterminal("")
+        self.children = [self.grammar.terminal(str(child)) for child in range(children)]
+        self._features: list[tuple[int, int]] = []
+
+    def add(self, head: int, symbols: list[int], features: list[int]) -> None:
+        rule = self.grammar.add(head, symbols)
+        self._features += [(rule, feature) for feature in features]
+
+    def build(self) -> ShapeGrammar:
+        rules, features = np.array(self._features, np.int64).reshape(-1, 2).T
+        return ShapeGrammar(self.grammar.build(self.top), self.grammar.places()[rules], features)
+
+
+@dataclass(frozen=True)
+class Listed:
+    """The children stand in one of the listed orders. Feature i marks order i."""
+
+    orders: tuple[tuple[int, ...], ...]
+
+    def template(self, opens_sentence: bool) -> ShapeGrammar:
+        builder = _ShapeBuilder(len(self.orders[0]))
+        for index, order in enumerate(self.orders):
+            builder.add(builder.top, [builder.children[child] for child in order], [index])
+        return builder.build()
+
+
+@dataclass(frozen=True)
+class Options:
+    """The children form runs of these sizes, and one run is taken. Feature i marks run i."""
+
+    sizes: tuple[int, ...]
+
+    def template(self, opens_sentence: bool) -> ShapeGrammar:
+        builder = _ShapeBuilder(sum(self.sizes))
+        children = iter(builder.children)
+        for index, size in enumerate(self.sizes):
+            builder.add(builder.top, [next(children) for _ in range(size)], [index])
+        return builder.build()
+
+
+@dataclass(frozen=True)
+class Permuted:
+    """Movable blocks of children exchange places, and the other blocks keep theirs.
+
+    With k movable blocks, feature i * k + j marks that the i-th comes before the j-th.
+    """
+
+    block_sizes: tuple[int, ...]
+    movable: tuple[int, ...]  # blocks
+    precedences: frozenset[tuple[int, int]]  # pairs of blocks that keep their order
+
+    def template(self, opens_sentence: bool) -> ShapeGrammar:
+        """There is a nonterminal for each set of blocks that can fill the last places.
+
+        Its rows are then the same however the node is entered. But a node that opens the sentence
+        is entered in one state only, and there it is cheaper to take sets for the first places.
+        """
+        builder = _ShapeBuilder(sum(self.block_sizes))
+        children = iter(builder.children)
+        blocks = [[next(children) for _ in range(size)] for size in self.block_sizes]
+        places, count = self.movable, len(self.movable)
+
+        def between(first: int, last: int) -> list[int]:
+            return [symbol for block in blocks[first:last] for symbol in block]
+
+        @cache
+        def fill(group: tuple[int, ...]) -> list[int] | None:
+            """The symbols that put this group of blocks in its places, if any order can."""
+            step = len(group) - 1 if opens_sentence else count - len(group)
+            ways = []
+            for mover in group:
+                others = tuple(other for other in group if other != mover)
+                pairs = [(other, mover) if opens_sentence else (mover, other) for other in others]
+                if not self._allows(places[mover], places[step], pairs):
+                    continue
+                block = blocks[places[mover]]
+                if not others:
+                    return block
+                if (rest := fill(others)) is not None:
+                    if opens_sentence:
+                        symbols = [*rest, *between(places[step - 1] + 1, places[step]), *block]
+                    else:
+                        symbols = [*block, *between(places[step] + 1, places[step + 1]), *rest]
+                    ways.append((symbols, [first * count + second for first, second in pairs]))
+            if not ways:
+                return None
+            before, after = between(0, places[0]), between(places[-1] + 1, len(blocks))
+            is_whole_node = len(group) == count and not before and not after
+            head = builder.top if is_whole_node else builder.grammar.nonterminal()
+            for symbols, features in ways:
+                builder.add(head, symbols, features)
+            if len(group) == count and not is_whole_node:
+                builder.add(builder.top, [*before, head, *after], [])
+            return [head]
+
+        fill(tuple(range(count)))
+        return builder.build()
+
+    def single_moves(self) -> list[tuple[int, ...]]:
+        """The source's order of the blocks, and the allowed orders with one movable block moved."""
+        orders: dict[tuple[int, ...], None] = {}
+        for mover in self.movable:
+            others = [block for block in self.movable if block != mover]
+            for place in range(len(self.movable)):
+                moved = dict(
+                    zip(self.movable, [*others[:place], mover, *others[place:]], strict=True)
+                )
+                order = tuple(moved.get(block, block) for block in range(len(self.block_sizes)))
+                if all(
+                    order.index(first) < order.index(second) for first, second in self.precedences
+                ):
+                    orders[order] = None
+        return list(orders)
+
+    def children_in(self, blocks: tuple[int, ...]) -> tuple[int, ...]:
+        starts = [sum(self.block_sizes[:block]) for block in blocks]
+        return tuple(
+            start + n
+            for start, b in zip(starts, blocks, strict=True)
+            for n in range(self.block_sizes[b])
+        )
+
+    def _allows(self, block: int, place: int, pairs: list[tuple[int, int]]) -> bool:
+        """Whether a block may take a place, with these pairs of movable blocks in this order."""
+        return not any(
+            (self.movable[second], self.movable[first]) in self.precedences
+            for first, second in pairs
+        ) and not any(
+            (second == block and first > place and first not in self.movable)
+            or (first == block and second < place and second not in self.movable)
+            for first, second in self.precedences
+        )
+
+
+Shape = Listed | Options | Permuted

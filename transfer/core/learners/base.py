@@ -1,0 +1,162 @@
+"""What a run asks of a learner."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fst.acceptor import Acceptor
+from fst.support.arrays import Floats, Ints, log_of, sum_by
+from fst.support.files import InputError
+from grammars.wcfg.blocked import BlockedSampler
+from grammars.wcfg.sampling import Draws
+from transfer import defaults
+from transfer.core.forests.corpus import Forests
+from transfer.core.forests.parameters import Parameters
+from transfer.core.learners.settings import Settings
+from transfer.core.learners.target import Target
+
+State = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One target tree for each source tree, and how often they use each parameter cell."""
+
+    draws: Draws
+    counts: Floats
+    objective: float  # what the learner's progress is traced by; NaN if there is nothing
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The forests, and the means of sampling them."""
+
+    forests: Forests
+    rng: np.random.Generator
+    sampler: BlockedSampler
+
+    @classmethod
+    def start(
+        cls,
+        forests: Forests,
+        seed: int = 0,
+        budget: int = defaults.BUDGET,
+        jobs: int | None = None,
+        chain: int = 0,
+    ) -> Engine:
+        sampler = BlockedSampler(forests.grammar, forests.roots, forests.groups, budget, jobs)
+        return cls(forests, np.random.default_rng([seed, chain]), sampler)
+
+    def draw(self, automaton: Acceptor, rule_log_weights: Floats, previous: Ints | None) -> Sweep:
+        draws = self.sampler.draw(automaton, rule_log_weights, self.rng, previous)
+        log_total = float(draws.log_totals[draws.log_totals > -np.inf].sum())
+        return Sweep(draws, self.forests.count_cells(draws.rules), log_total)
+
+
+def mean_weights(parameters: Parameters, counts: Floats | float) -> Floats:
+    """The posterior mean of each cell as p(source outcome | target outcome), the paper's model."""
+    shapes, groups = parameters.prior + counts, parameters.target_group
+    return np.exp(parameters.with_fixed(np.log(shapes / sum_by(groups, shapes, 0)[groups])))
+
+
+class Learner(ABC):
+    """A way to learn the weight of each cell: each source and target outcome of a choice.
+
+    A subclass gives `sweep` and `weights`, and keeps in `state` all that one sweep hands to the
+    next, as arrays, so that a run can resume. Its `name` is by default that of its class.
+    """
+
+    name: ClassVar[str]
+    default_sweeps: ClassVar[int] = 30
+    objective_title: ClassVar[str] = "Log total of all trees"
+    # Whether trees are drawn under the weights and the language model together, in all sweeps alike.
+    samples_posterior: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__)
+
+    def __init__(self, engine: Engine, lm: Acceptor) -> None:
+        self.engine, self.forests, self._lm = engine, engine.forests, lm
+        self.state: State = {}
+
+    @classmethod
+    def check(
+        cls, target: Target, settings: Settings, has_lexicon: bool, warnings: list[str]
+    ) -> None:
+        """Refuse what it cannot learn from, before any work is done, and warn of what it ignores."""
+        if target.trees:
+            raise InputError(f"the learner {cls.name} cannot use --trees; use --learner match")
+        if has_lexicon and settings.on != "word":
+            warnings.append(
+                f"with --on {settings.on} the text says nothing of words, so the learner {cls.name} "
+                "draws translations with no evidence; use --on word, or --learner match"
+            )
+
+    @classmethod
+    def start(cls, engine: Engine, target: Target, settings: Settings) -> Learner:
+        return cls(engine, target.lm)
+
+    @classmethod
+    def frozen(
+        cls, engine: Engine, target: Target, settings: Settings, log_weights: Floats
+    ) -> Learner:
+        """One that draws trees under weights that were learned before."""
+        return _Frozen(engine, target.lm, log_weights)
+
+    @classmethod
+    def prior_log_weights(cls, parameters: Parameters) -> Floats:
+        return log_of(mean_weights(parameters, 0.0))
+
+    @classmethod
+    def log_weights_for_drawing(
+        cls, parameters: Parameters, learned: Floats, settings: Settings
+    ) -> Floats:
+        return learned
+
+    @abstractmethod
+    def sweep(self) -> Sweep:
+        """Sample all trees and update the model."""
+
+    def sample(self) -> Sweep:
+        """A sweep whose trees are written out."""
+        return self.sweep()
+
+    @abstractmethod
+    def weights(self) -> Floats:
+        """The present estimate of each cell."""
+
+    def notes(self) -> list[str]:
+        """What the user should be warned of, once the learning is over."""
+        return []
+
+    def mean_weights(self, counts: Floats | float) -> Floats:
+        """The weights that these counts of the cells suggest, with the rules' priors."""
+        return mean_weights(self.forests.parameters, counts)
+
+    def draw(self, weights: Floats) -> Sweep:
+        """A target tree for each source tree, under these weights and the language model."""
+        return self._draw_under(log_of(weights), self._lm)
+
+    def _draw_under(self, log_weights: Floats, lm: Acceptor) -> Sweep:
+        result = self.engine.draw(
+            lm, self.forests.log_weights(log_weights), self.state.get("rules")
+        )
+        self.state["rules"] = result.draws.rules
+        return result
+
+
+class _Frozen(Learner):
+    def __init__(self, engine: Engine, lm: Acceptor, log_weights: Floats) -> None:
+        super().__init__(engine, lm)
+        self._log_weights = log_weights
+
+    def sweep(self) -> Sweep:
+        return self._draw_under(self._log_weights, self._lm)
+
+    def weights(self) -> Floats:
+        return np.exp(self._log_weights)

@@ -1,0 +1,168 @@
+"""The left side of a rewrite: a tree pattern with named nodes and conditions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from fst.acceptor import canonical
+from grammars.treebanks.labels import covers, split_label
+from grammars.treebanks.tree import GAP, HEAD, Node
+from transfer.core.rules.patterns import Pattern
+
+Bindings = dict[str, list[Node]]
+TOP = ""  # the name under which the whole match is bound
+CONDITIONS = ("word", "lemma", "tag", "xpos", "parent", "function")
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What matching needs to know beyond the node itself."""
+
+    is_dependency: bool
+    parents: Mapping[Node, Node]
+
+    def children(self, node: Node) -> list[Node]:
+        """A word with no dependents is a node whose only child is its HEAD."""
+        if self.is_dependency and node.token is not None and node.role != HEAD:
+            return [Node(node.label, HEAD, token=node.token)]
+        return node.children
+
+
+@dataclass(frozen=True)
+class Condition:
+    key: str  # one of CONDITIONS, or a feature's name
+    values: tuple[str, ...]
+    regex: re.Pattern[str] | None
+    negated: bool
+
+    def holds(self, node: Node, scene: Scene) -> bool:
+        found = self._values_of(node, scene)
+        if self.regex is not None:
+            met = any(map(self.regex.fullmatch, found))
+        elif self.key in ("parent", "tag"):
+            met = any(covers(self.values, label) for label in found)
+        else:
+            met = not set(self.values).isdisjoint(found)
+        return met != self.negated
+
+    def _values_of(self, node: Node, scene: Scene) -> list[str]:
+        if self.key == "function":
+            return list(split_label(node.role)[1])
+        if self.key == "parent":
+            parent = scene.parents.get(node)
+            return [] if parent is None else [parent.label, parent.role]
+        leaf = node.head_leaf()
+        if leaf is None or leaf.token is None:
+            return []
+        if self.key in CONDITIONS:
+            return [canonical(leaf.token.symbol(self.key))]
+        features = dict(item.partition("=")[::2] for item in leaf.token.feats.split("|"))
+        return features[self.key].split(",") if self.key in features else []
+
+
+@dataclass(frozen=True)
+class Rest:
+    """Any run of siblings, the empty one included."""
+
+    name: str | None
+
+
+@dataclass(frozen=True)
+class TreePattern:
+    name: str | None
+    pattern: Pattern
+    conditions: tuple[Condition, ...]
+    children: tuple[TreePattern | Rest, ...] | None  # None for any
+
+    def walk(self) -> Iterator[TreePattern | Rest]:
+        yield self
+        for child in self.children or ():
+            yield from child.walk() if isinstance(child, TreePattern) else [child]
+
+    def bind(self, node: Node, scene: Scene) -> Bindings | None:
+        """The named nodes, if it matches. Of several ways, the earlier `...` take the least."""
+        # A HEAD has its phrase's UPOS, and must not match a second time by it.
+        by_label = node.role != HEAD and self.pattern.matches_parent(node)
+        by_role = self.pattern.matches_child(node) and (
+            node.role != HEAD or self.pattern.names is not None
+        )
+        if not (by_label or by_role) or not all(c.holds(node, scene) for c in self.conditions):
+            return None
+        return self._bind_below(node, scene)
+
+    def spelled_out(self, node: Node, scene: Scene) -> Iterator[Node]:
+        """Below a node that matches, those that the pattern names one by one and not by `...`."""
+        if self.children is None or node.token is not None:
+            return
+        items = [Rest(f"#{n}") if isinstance(i, Rest) else i for n, i in enumerate(self.children)]
+        runs, children = _bind_run(items, node.children, scene) or {}, iter(node.children)
+        for number, item in enumerate(items):
+            if isinstance(item, Rest):
+                for _ in runs[f"#{number}"]:
+                    next(children)
+            else:
+                yield (child := next(children))
+                yield from item.spelled_out(child, scene)
+
+    def _bind_child(self, node: Node, scene: Scene) -> Bindings | None:
+        fits = node.role != GAP and (
+            self.pattern.matches_child(node) or self.pattern.matches_parent(node)
+        )
+        if not fits or not all(condition.holds(node, scene) for condition in self.conditions):
+            return None
+        return self._bind_below(node, scene)
+
+    def _bind_below(self, node: Node, scene: Scene) -> Bindings | None:
+        found: Bindings | None = {}
+        if self.children is not None and not self._names_word(node):
+            is_word = node.token is not None and not scene.children(node)
+            found = None if is_word else _bind_run(self.children, scene.children(node), scene)
+        return found if found is None or self.name is None else found | {self.name: [node]}
+
+    def _names_word(self, node: Node) -> bool:
+        """In `(PRT lA)` the lone item is the word."""
+        only = self.children[0] if self.children and len(self.children) == 1 else None
+        if not isinstance(only, TreePattern) or only.name or only.children:
+            return False
+        own = [child for child in node.children if not child.is_empty_gap()]
+        if len(own) == 1 and own[0].role == HEAD:
+            node = own[0]
+        if node.token is None:
+            return False
+        names = only.pattern.names
+        return names is None or canonical(node.token.word) in map(
+            canonical, (only.pattern.text, *names)
+        )
+
+
+def _bind_run(
+    items: Sequence[TreePattern | Rest], nodes: list[Node], scene: Scene
+) -> Bindings | None:
+    dead_ends = set()
+
+    def is_rest(index: int) -> bool:
+        return 0 <= index < len(items) and isinstance(items[index], Rest)
+
+    def from_here(index: int, start: int) -> Bindings | None:
+        # A gap goes with a `...` beside it. Where there is none, it must be empty, and is dropped.
+        if start < len(nodes) and nodes[start].role == GAP and not is_rest(index):
+            is_dropped = nodes[start].is_empty_gap() and not is_rest(index - 1)
+            return from_here(index, start + 1) if is_dropped else None
+        if index == len(items):
+            return {} if start == len(nodes) else None
+        if (index, start) in dead_ends:
+            return None
+        item = items[index]
+        for end in range(start, len(nodes) + 1) if isinstance(item, Rest) else [start + 1]:
+            if isinstance(item, Rest):
+                own: Bindings | None = {item.name: nodes[start:end]} if item.name else {}
+            else:
+                own = item._bind_child(nodes[start], scene) if start < len(nodes) else None
+            if own is not None and (others := from_here(index + 1, end)) is not None:
+                return own | others
+        dead_ends.add((index, start))
+        return None
+
+    return from_here(0, 0)

@@ -1,0 +1,192 @@
+"""Reading the patterns and trees in a parsed rule file."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from typing import Any
+
+from fst.acceptor import canonical
+from fst.support.files import InputError
+from grammars.treebanks.tree import HEAD, Node
+from transfer.core.rules.building import SETTINGS, Build
+from transfer.core.rules.matching import CONDITIONS, TOP, Condition, Rest, TreePattern
+from transfer.core.rules.mistakes import RuleText, did_you_mean
+from transfer.core.rules.patterns import ANY, Pattern
+
+_VALUE = r'"(?:[^"\\]|\\.)*"|[^\s,|"]+'
+_ATTRIBUTE = re.compile(
+    rf"\s*([^\s!=~,]+)\s*(!?[=~])\s*((?:{_VALUE})(?:\s*\|\s*(?:{_VALUE}))*)\s*(?:,|$)"
+)
+_DEEPEST = 50
+
+
+def unquoted(text: str) -> str:
+    return text[1:-1].replace('\\"', '"') if text.startswith('"') else str(text)
+
+
+class TreeReader:
+    def __init__(self, source: RuleText, classes: dict[str, tuple[str, ...]]) -> None:
+        self._source, self._classes = source, classes
+
+    def labels(self, item: str) -> tuple[str, ...]:
+        return self._classes.get(item, (unquoted(item),))
+
+    def pattern(self, parsed: Any) -> Pattern:
+        name, category = parsed.children
+        names = None if name == ANY else self.labels(name)
+        if category is None:
+            return Pattern(unquoted(name), names)
+        return Pattern(f"{unquoted(name)}/{unquoted(category)}", names, self.labels(category))
+
+    def patterns(self, parsed: Any) -> tuple[Pattern, ...]:
+        return tuple(map(self.pattern, parsed.children))
+
+    def rewrite(self, left: Any, right: Any) -> tuple[TreePattern, tuple[Build, ...]]:
+        self._check_depth(left, right)
+        bound: dict[str, TreePattern | Rest] = {}
+        match = self._match(left, bound)
+        if isinstance(match, Rest):
+            raise self._source.error("the left side must be one node, as in `(NP ...)`", left)
+        used: dict[str, bool] = {}
+        builds = tuple(self._build(item, bound, used, match) for item in right.children)
+        for name, outer in bound.items():
+            inner = (
+                [m.name for m in outer.walk() if m is not outer]
+                if isinstance(outer, TreePattern)
+                else []
+            )
+            if used.get(name) and (twice := [other for other in inner if other in used]):
+                cause = (
+                    f"`{twice[0]}` is inside `{name}`, so it would be doubled; write `({name} ...)`"
+                )
+                raise self._source.error(cause, right)
+        return match, builds
+
+    def example(self, item: Any) -> tuple[Node, bool]:
+        """The tree, and whether it is one of dependencies."""
+        self._check_depth(item)
+        build = self._build(item, {}, {}, None)
+        is_dependency = any(part.label[0] == HEAD or len(part.label) == 2 for part in build.walk())
+        try:
+            return build.nodes({}, is_dependency, "root")[0], is_dependency
+        except InputError as error:
+            raise self._source.error(error.cause, item) from None
+
+    def _check_depth(self, *sides: Any) -> None:
+        level = list(sides)
+        for _ in range(2 * _DEEPEST):
+            level = [child for part in level for child in getattr(part, "children", ())]
+        if level or any(
+            len(part.children) > 200 for side in sides for part in side.iter_subtrees()
+        ):
+            raise self._source.error(
+                f"this tree is over {_DEEPEST} deep or 200 wide; shorten it", sides[0]
+            )
+
+    def _match(self, item: Any, bound: dict[str, TreePattern | Rest]) -> TreePattern | Rest:
+        binder, body = item.children
+        name = binder[:-1] if binder else None
+        result: TreePattern | Rest = Rest(name)
+        if body != "...":
+            pattern, attributes, *below = body.children
+            conditions = tuple(
+                self._condition(*found, attributes)
+                for found in self._attributes(attributes, CONDITIONS)
+            )
+            children = tuple(self._match(child, bound) for child in below) if below else None
+            result = TreePattern(name, self.pattern(pattern), conditions, children)
+        if name is not None and bound.setdefault(name, result) is not result:
+            raise self._source.error(f"two nodes are called `{name}`; rename one", binder)
+        return result
+
+    def _attributes(self, token: Any, keys: tuple[str, ...]) -> list[tuple[str, str, list[str]]]:
+        found, position, text = [], 0, token[1:-1].rstrip() if token else ""
+        while position < len(text):
+            if not (item := _ATTRIBUTE.match(text, position)):
+                raise self._source.error(
+                    "write `[key=value, key=value]`, with a comma between", token
+                )
+            if item[1] not in keys and not item[1][0].isupper():
+                remedy = did_you_mean(
+                    item[1], keys, f"use {', '.join(keys)}, or a feature such as Case"
+                )
+                raise self._source.error(f"`{item[1]}` cannot be used here; {remedy}", token)
+            found.append((item[1], item[2], re.findall(_VALUE, item[3])))
+            position = item.end()
+        return found
+
+    def _condition(self, key: str, sign: str, values: list[str], at: Any) -> Condition:
+        regex = None
+        if sign.endswith("~"):
+            try:
+                # Python only warns of `[[:alpha:]]` and the like, and then reads it as something else.
+                with warnings.catch_warnings(action="error"):
+                    regex = re.compile(canonical("|".join(map(unquoted, values))))
+            except (re.error, RecursionError, OverflowError, Warning) as error:
+                raise self._source.error(f"mend the regular expression: {error}", at) from None
+        listed = tuple(canonical(label) for value in values for label in self.labels(value))
+        return Condition(key, listed, regex, negated=sign.startswith("!"))
+
+    def _build(
+        self,
+        item: Any,
+        bound: dict[str, TreePattern | Rest],
+        used: dict[str, bool],
+        top: TreePattern | None,
+    ) -> Build:
+        """`used` says of each name so far whether its node came with its old children."""
+        binder, body = item.children
+        if binder or body == "...":
+            cause = "name nodes on the left of =>, as in `rest=...`, and here write just the name"
+            raise self._source.error(cause, item)
+        pattern, attributes, *below = body.children
+        label = tuple(unquoted(part) for part in pattern.children if part is not None)
+        settings = []
+        for key, sign, values in self._attributes(attributes, SETTINGS):
+            if (
+                sign != "="
+                or len(values) > 1
+                or not unquoted(values[0]).strip()
+                or "\t" in values[0]
+            ):
+                raise self._source.error(f"here `{key}` is set, so write `{key}=value`", attributes)
+            settings.append((key, unquoted(values[0])))
+        variable = self._variable(pattern, bound)
+        if variable is not None:
+            if variable in used:
+                raise self._source.error(
+                    f"`{variable}` is used twice, but a node cannot be copied; insert a new one",
+                    item,
+                )
+            if below and isinstance(bound[variable], Rest):
+                raise self._source.error(
+                    f"`{variable}` is a run of nodes; give the new node a label", item
+                )
+            used[variable] = not below
+        elif not below:
+            remedy = did_you_mean(label[0], bound, f"write a new word as `(TAG {label[0]})`")
+            raise self._source.error(f"no node is called `{label[0]}`; {remedy}", item)
+        elif top is not None and "/".join(label) in (ANY, top.pattern.text):
+            variable = TOP
+        elif label[0] == ANY or label[0] in self._classes:
+            raise self._source.error(
+                "a new node needs one label; or name the old node and use its name", item
+            )
+        if len(below) == 1 and (word := self._lone_word(below[0], bound)) is not None:
+            return Build(variable, label, tuple(settings), word=word)
+        children = tuple(self._build(child, bound, used, top) for child in below) if below else None
+        return Build(variable, label, tuple(settings), children)
+
+    def _variable(self, pattern: Any, bound: dict[str, TreePattern | Rest]) -> str | None:
+        name, category = pattern.children
+        return str(name) if name in bound and category is None else None
+
+    def _lone_word(self, item: Any, bound: dict[str, TreePattern | Rest]) -> str | None:
+        binder, body = item.children
+        if binder or body == "..." or body.data != "single" or body.children[1]:
+            return None
+        pattern = body.children[0]
+        if self._variable(pattern, bound) is not None:
+            return None
+        return "/".join(unquoted(part) for part in pattern.children if part is not None)

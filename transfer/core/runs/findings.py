@@ -1,0 +1,66 @@
+"""What a run learned, in words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fst.support.arrays import Floats
+from grammars.treebanks.tree import HEAD
+from transfer.core.forests.parameters import LEXICON, Choice, Parameters
+from transfer.core.rules.statements import FreeRule, Rewrite
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One outcome of a choice, such as `obj before VERB`: the commonest, or a rewrite's use."""
+
+    rule: str
+    order: str
+    share: float  # in the trees that were written
+    source_share: float
+    cases: int
+
+    def __str__(self) -> str:
+        return f"{self.order} {self.share:.2f}"
+
+
+def describe(choice: Choice, target: int) -> str:
+    names = choice.targets[target]
+    if choice.rule is LEXICON:
+        return f"{choice.sources[0][0]} becomes {names[0]}"
+    if isinstance(choice.rule, Rewrite):
+        return f"{choice.rule.name} {names[0]}"
+    if not isinstance(choice.rule, FreeRule):
+        return " ".join(names)
+    parents = [parent.text for parent in choice.rule.parents if parent.names is not None]
+    head = parents[0] if len(parents) == len(choice.rule.parents) == 1 else "head"
+    if names[0] == HEAD:
+        return f"{names[1]} after {head}"
+    return f"{names[0]} before {head if names[1] == HEAD else names[1]}"
+
+
+def reported_outcomes(parameters: Parameters, counts: Floats) -> list[tuple[Choice, int, Finding]]:
+    """For each choice that occurs; those that changed the most come first."""
+    found, is_kept = [], parameters.is_kept.astype(float)
+    for choice in parameters.choices:
+        table = choice.table(counts)
+        if cases := float(table.sum()):
+            best = 1 if isinstance(choice.rule, Rewrite) else int(np.argmax(table.sum(axis=0)))
+            in_source = float(table.sum(axis=1) @ choice.table(is_kept)[:, best])
+            shares = float(table[:, best].sum()) / cases, in_source / cases
+            found.append(
+                (
+                    choice,
+                    best,
+                    Finding(choice.rule.name, describe(choice, best), *shares, round(cases)),
+                )
+            )
+    return sorted(
+        found, key=lambda item: -abs(item[2].share - item[2].source_share) * item[2].cases
+    )
+
+
+def list_findings(parameters: Parameters, counts: Floats) -> list[Finding]:
+    return [finding for _, _, finding in reported_outcomes(parameters, counts)]

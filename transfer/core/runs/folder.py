@@ -1,0 +1,201 @@
+"""The files of a run folder, and who may write there."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from fst.support.files import (
+    STANDARD_INPUT,
+    InputError,
+    Paths,
+    StrPath,
+    expand_paths,
+    make_folder,
+    read_bytes,
+    read_text,
+    write_file,
+)
+from transfer.core.learners.settings import Settings
+from transfer.core.runs.chains import Checkpoint
+
+FORMAT = 1
+RECORD = "run.json"
+BOOTSTRAP_RECORD = "bootstrap.json"
+PARAMS = "params.tsv"
+TRACE = "trace.tsv"
+LM = "lm.fst"
+RULES = "run.rules"
+REPORT = "report.html"
+CHECKPOINT = "checkpoint.npz"
+_FILES = (RECORD, CHECKPOINT, PARAMS, TRACE, LM, RULES, REPORT, "treebank.conllu", "treebank.ptb")
+
+
+def describe_content(name: StrPath, content: bytes) -> dict[str, Any]:
+    return {"path": os.fspath(name), "sha256": hashlib.sha256(content).hexdigest()}
+
+
+def describe_inputs(**inputs: Paths | None) -> dict[str, dict[str, Any]]:
+    """Several files count as one input. `files` lists them, and `path` shows them as in $PATH."""
+    described = {}
+    for name, paths in inputs.items():
+        if paths is not None:
+            files = expand_paths(paths)
+            names = [
+                str(path if str(path) == STANDARD_INPUT else path.absolute()) for path in files
+            ]
+            content = b"\n".join(map(read_bytes, files))
+            described[name] = describe_content(os.pathsep.join(names), content) | {"files": names}
+    return described
+
+
+def _files_of(given: Mapping[str, Any]) -> list[str]:
+    """An input with no list is one file, or from release 1 several with their paths joined."""
+    path = given.get("path", "")
+    files: list[str] = given.get("files") or (
+        [path] if os.path.isfile(path) else path.split(os.pathsep)
+    )
+    return files
+
+
+def recorded_input(folder: Path, name: str) -> list[str] | None:
+    """The files that the run in this folder read under that name, if they are still as they were."""
+    given = read_record(folder)["inputs"].get(name, {})
+    files = _files_of(given)
+    if not all(map(os.path.isfile, files)):
+        return None
+    return files if describe_inputs(it=files)["it"]["sha256"] == given["sha256"] else None
+
+
+def treebank_of(given: Paths) -> Paths:
+    """The folder of a run or a bootstrap stands for its treebank."""
+    if isinstance(given, str | os.PathLike) and Path(given, BOOTSTRAP_RECORD).is_file():
+        return Path(given, "treebank.conllu")
+    if isinstance(given, str | os.PathLike) and Path(given, RECORD).is_file():
+        return Path(given, read_record(Path(given))["treebank"])
+    return given
+
+
+def lexicon_files(folder: Path) -> list[Path]:
+    found = [path for suffix in ("tsv", "fst") for path in folder.glob(f"lexicon-[0-9]*.{suffix}")]
+    return sorted(found, key=lambda path: (len(path.stem), path.stem))
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in ("treebank-transfer", "numpy", "numba", "pynini"):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "not installed"
+    return found
+
+
+def new_record(settings: Settings, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "settings": asdict(settings),
+        "inputs": inputs,
+        "versions": versions(),
+    }
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    try:
+        record = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"not a run's record: {error.msg}", path, error.lineno) from None
+    if not isinstance(record, dict) or not {"format", "settings", "inputs"} <= record.keys():
+        raise InputError("not a run's record: it lacks the format, settings or inputs", path)
+    if record["format"] != FORMAT:
+        cause = f"this release reads run format {FORMAT}, not {record['format']}; upgrade it"
+        raise InputError(cause, path)
+    return record
+
+
+def read_settings(folder: Path) -> Settings:
+    try:
+        return Settings(**read_record(folder)["settings"])
+    except TypeError as error:
+        raise InputError(f"its settings are damaged: {error}", folder / RECORD) from None
+
+
+def _run_files(folder: Path) -> list[Path]:
+    return [folder / name for name in _FILES if (folder / name).exists()] + lexicon_files(folder)
+
+
+def claim(
+    folder: Path, record: Mapping[str, Any], *, overwrite: bool, resume: bool
+) -> Checkpoint | dict[str, Any] | None:
+    """Make sure that the run can be written here and will replace nothing but itself.
+
+    With `resume`, returns its checkpoint, or its record if it has finished.
+    """
+    if overwrite and resume:
+        raise InputError("give --resume or --overwrite, not both")
+    present = _run_files(folder)
+    inputs = {
+        Path(path).resolve() for given in record["inputs"].values() for path in _files_of(given)
+    }
+    for path in (path for path in present if path.resolve() in inputs):
+        raise InputError("the run would write over this input; choose another --out", path)
+    earlier: Checkpoint | dict[str, Any] | None = None
+    if present and not overwrite:
+        if folder / CHECKPOINT in present:
+            earlier = Checkpoint.load(folder / CHECKPOINT)
+        elif folder / RECORD in present:
+            earlier = read_record(folder)
+        else:
+            cause = f"it holds {present[0].name}, but no record of a run"
+            raise InputError(f"{cause}; choose another --out, or --overwrite", folder)
+        if changed := _differences(
+            earlier if isinstance(earlier, dict) else earlier.record, record
+        ):
+            remedy = "undo that to resume, or " * resume + "choose another --out, or --overwrite"
+            raise InputError(f"it holds a run with another {', '.join(changed)}; {remedy}", folder)
+    make_folder(folder)
+    return earlier if resume else None
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    def identity(record: Mapping[str, Any]) -> dict[str, object]:
+        hashes = {name: given["sha256"] for name, given in record["inputs"].items()}
+        return {**record["settings"], **hashes}
+
+    before, after = identity(old), identity(new)
+    return [
+        f"{name} (it was {before[name]})" if name in old["settings"] else name
+        for name in {**before, **after}
+        if before.get(name) != after.get(name)
+    ]
+
+
+def require_same_forests(
+    folder: Path, old: Mapping[str, Any], new: Mapping[str, Any], warnings: list[str]
+) -> None:
+    """A checkpoint names forest rules by number."""
+    if old["forest_rules"] != new["forest_rules"]:
+        raise InputError(
+            "its checkpoint does not fit these forests; start again with --overwrite", folder
+        )
+    if old["versions"] != new["versions"]:
+        warnings.append("resumed under other library versions, so an unbroken run might differ")
+
+
+def write_run(folder: Path, files: Mapping[str, str | bytes], record: Mapping[str, Any]) -> None:
+    """The record goes first and comes back last, so a folder that has one is whole."""
+    for path in [*_run_files(folder), *folder.glob(".*.partial")]:
+        if path.name != CHECKPOINT and path.name not in files:
+            path.unlink()
+    for name, content in files.items():
+        write_file(folder / name, content)
+    write_file(folder / RECORD, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
+    (folder / CHECKPOINT).unlink(missing_ok=True)

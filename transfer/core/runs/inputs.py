@@ -1,0 +1,169 @@
+"""Reading what a run is given, whether as files or as objects, and describing it for the record."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeGuard
+
+import fst
+from fst.ngrams.smoothing import check_settings
+from fst.openfst.objects import read_pynini
+from fst.support.files import InputError, Paths, StrPath, WrongTypeError
+from grammars.treebanks.files import read_treebank
+from grammars.treebanks.sentences import Sentences, check_words, read_sentences
+from grammars.treebanks.tree import Tree, check_layer
+from transfer import defaults
+from transfer.core.learners.target import Target
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.rules.parser import load_rules, parse_rules
+from transfer.core.rules.statements import RuleSet
+from transfer.core.runs import folder
+from transfer.core.runs.reading import Reading, choose_reading
+
+Trees = Paths | Sequence[Tree]
+# A file, an `fst.Automaton` or a `pynini.Fst`.
+LanguageModel = StrPath | fst.Automaton | Any
+
+
+@dataclass
+class Inputs:
+    """All that the forests and a learner are made from."""
+
+    trees: list[Tree]
+    skipped: list[InputError]
+    rules: RuleSet
+    lexicon: Lexicon
+    target: Target
+    reading: Reading
+    warnings: list[str]
+
+    @classmethod
+    def prepare(
+        cls,
+        source: Trees,
+        rules: RuleSet,
+        lexicon: Lexicon,
+        target: Target,
+        *,
+        on: str,
+        encoding: str | None,
+        skip_bad: bool,
+        warnings: list[str],
+        needs_lm: bool = True,
+    ) -> Inputs:
+        """Read the trees and, if it `needs_lm`, make sure that the language model can read them."""
+        skipped: list[InputError] = []
+        trees = trees_of("source", source, encoding, skipped if skip_bad else None)
+        reading = choose_reading(trees, target.lm, on, lexicon, warnings, needed=needs_lm)
+        return cls(trees, skipped, rules, lexicon, target, reading, warnings)
+
+
+def are_paths(given: object) -> TypeGuard[Paths]:
+    items = given if isinstance(given, list | tuple) else [given]
+    return all(isinstance(item, str | os.PathLike) for item in items)
+
+
+def listed(given: Any) -> Any:
+    """A generator, such as `Path.glob` gives, can be looked at only once."""
+    return (
+        list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else given
+    )
+
+
+def trees_of(
+    name: str, given: Trees, encoding: str | None, skipped: list[InputError] | None = None
+) -> list[Tree]:
+    if are_paths(items := listed(given)):
+        return read_treebank(items, encoding=encoding, skipped=skipped)
+    if not isinstance(items, list) or not all(isinstance(item, Tree) for item in items):
+        raise WrongTypeError.of(name, "files or a list of trees", given)
+    if len({type(tree) for tree in items}) > 1:
+        raise InputError(f"in {name}, dependency and bracketed trees cannot be mixed")
+    return items
+
+
+def rules_of(given: StrPath, disable: Iterable[str] = (), encoding: str | None = None) -> RuleSet:
+    """From a file, a pack, or a string that holds the rules themselves."""
+    if not isinstance(given, str | os.PathLike):
+        raise WrongTypeError.of("rules", "a file, a pack's name or the text of rules", given)
+    if isinstance(given, str) and is_rule_text(given):
+        return parse_rules(given, None, disable, encoding)
+    return load_rules(given, disable, encoding)
+
+
+def is_rule_text(given: StrPath) -> bool:
+    is_like_rules = isinstance(given, str) and re.search(r"\n|[-=]>|^include\s", given)
+    return bool(is_like_rules) and not os.path.isfile(given)
+
+
+def load_target(
+    text: Sentences | None,
+    lm: LanguageModel | None,
+    *,
+    on: str,
+    order: int | None,
+    smoothing: str,
+    pseudocount: float,
+    symbols: StrPath | None,
+    label_zero: str | None,
+    encoding: str | None,
+    warnings: list[str],
+    trees: Sequence[Tree] = (),
+) -> Target:
+    """With no `order`, a backoff model's own is taken."""
+    if (text is None) == (lm is None):
+        raise InputError("give either --text (target sentences) or --lm (a model of them)")
+    if text is not None:
+        order = defaults.ORDER if order is None else order
+        check_settings(order, smoothing, pseudocount)
+        sentences = _sentences_of(text, on, encoding, warnings)
+        model = fst.ngram(sentences, order, smoothing=smoothing, pseudocount=pseudocount)
+        warnings += model.notes
+        return Target(model, order, sentences, trees)
+    if isinstance(lm, fst.Automaton):
+        model = lm
+    elif isinstance(lm, str | os.PathLike):
+        model = fst.load(lm, symbols=symbols, label_zero=label_zero, encoding=encoding)
+    elif hasattr(lm, "write_to_string"):
+        model = read_pynini(lm, label_zero)
+    else:
+        raise WrongTypeError.of("lm", "a file, an fst.Automaton or a pynini.Fst", lm)
+    warnings += model.notes
+    is_ngram = model.backoff_depth > 0 or model.num_states == 1
+    own_order = model.backoff_depth + 1 if is_ngram else defaults.ORDER
+    return Target(model, own_order if order is None else order, None, trees)
+
+
+def _sentences_of(
+    text: Sentences, on: str, encoding: str | None, notes: list[str]
+) -> list[list[str]]:
+    if are_paths(items := listed(text)):
+        return read_sentences(items, on, encoding=encoding, notes=notes)
+    check_layer(on)
+
+    def is_sentence(item: object) -> bool:
+        are_tokens = isinstance(item, list | tuple) and all(isinstance(word, str) for word in item)
+        return are_tokens or isinstance(item, Tree)
+
+    if not isinstance(items, list) or not all(map(is_sentence, items)):
+        raise WrongTypeError.of("text", "files, trees or lists of tokens", text)
+    sentences = [item.words(on) if isinstance(item, Tree) else list(item) for item in items]
+    check_words(sentences, on, None)
+    return list(filter(None, sentences))
+
+
+def describe(given: Any, content: Sequence[object]) -> dict[str, Any]:
+    """Files by their paths and bytes, and objects by the text of their `content`."""
+    if are_paths(given):
+        return folder.describe_inputs(it=given)["it"]
+    return folder.describe_content("objects", "\n".join(map(str, content)).encode())
+
+
+def describe_lm(lm: LanguageModel, content: bytes) -> dict[str, Any]:
+    """By the automaton as it was read, so that its symbol table and label 0 count too."""
+    name = Path(lm).absolute() if isinstance(lm, str | os.PathLike) else "an Automaton"
+    return folder.describe_content(name, content)

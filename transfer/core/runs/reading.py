@@ -1,0 +1,98 @@
+"""What the language model reads at a leaf, and whether it knows enough of that."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from fst.acceptor import Acceptor
+from fst.support.files import InputError
+from grammars.treebanks.tagsets import BRACKET_NAMES, UPOS_OF_PENN
+from grammars.treebanks.tree import Token, Tree, check_layer
+from transfer.core.lexicons.lexicon import Lexicon
+
+_LEAST_KNOWN_SHARE = 0.05
+_COMFORTABLE_KNOWN_SHARE = 0.5
+_SAME_TAG_SET_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the language model reads at a leaf."""
+
+    on: str
+    respelling: Mapping[str, str] = field(default_factory=dict)
+
+    def __call__(self, token: Token) -> str:
+        symbol = token.symbol(self.on)
+        return self.respelling.get(symbol, symbol)
+
+    def options(self, token: Token, lexicon: Lexicon) -> tuple[str, ...]:
+        """What it may read once the lexicon has been through."""
+        translation = lexicon.translate(token)
+        return translation[1] if translation and self.on == "word" else (self(token),)
+
+
+def choose_reading(
+    trees: Sequence[Tree],
+    lm: Acceptor,
+    on: str,
+    lexicon: Lexicon,
+    warnings: list[str],
+    *,
+    needed: bool = True,
+) -> Reading:
+    """If the model is `needed`, stops if it knows almost no symbols, and warns at under half."""
+    check_layer(on)
+    # Raw text has plain brackets where a bracketed treebank has their names.
+    reading = Reading(
+        on,
+        {
+            name: sign
+            for name, sign in BRACKET_NAMES.items()
+            if lm.knows(sign) and not lm.knows(name)
+        },
+    )
+    leaves = Counter(
+        reading.options(t, lexicon) for tree in trees for t in tree.tokens() if not t.silent
+    )
+    if needed and set(leaves) == {("_",)}:
+        raise InputError(f"its {on} column holds only `_`; choose another --on", trees[0].path)
+    share = _known_share(leaves, lm, {})
+    if on in ("tag", "xpos") and share < _LEAST_KNOWN_SHARE:
+        universal_share = _known_share(leaves, lm, UPOS_OF_PENN)
+        if universal_share >= _COMFORTABLE_KNOWN_SHARE:
+            reading, share = Reading(on, UPOS_OF_PENN), universal_share
+            warnings.append(
+                "the trees have Penn tags and the language model has universal ones, so it reads "
+                "each tag as its universal counterpart; the trees keep their own"
+            )
+    if needed and share < _COMFORTABLE_KNOWN_SHARE:
+        unknown = [
+            options[0] for options, _ in leaves.most_common() if not any(map(lm.knows, options))
+        ]
+        message = (
+            f"the language model knows only {share:.1%} of the trees' {on}s (it lacks "
+            f"{', '.join(map(repr, unknown[:3]))}); use --on to read what the target text holds "
+            "(word, lemma, tag or xpos), or translate the words with --lexicon"
+        )
+        if share < _LEAST_KNOWN_SHARE:
+            raise InputError(message, trees[0].path)
+        warnings.append(message)
+    elif needed and on in ("tag", "xpos") and share < _SAME_TAG_SET_SHARE:
+        warnings.append(
+            f"the language model knows only {share:.0%} of the trees' tags; is it from another tag set?"
+        )
+    return reading
+
+
+def _known_share(
+    leaves: Counter[tuple[str, ...]], lm: Acceptor, respelling: Mapping[str, str]
+) -> float:
+    """Unrelated languages share punctuation and digits, so only symbols with letters count."""
+    lettered = [options for options in leaves if any(map(str.isalpha, options[0]))] or list(leaves)
+    known = [
+        options for options in lettered if any(lm.knows(respelling.get(s, s)) for s in options)
+    ]
+    return sum(map(leaves.__getitem__, known)) / max(1, sum(map(leaves.__getitem__, lettered)))

@@ -1,0 +1,84 @@
+"""What a run gives back, fresh or from its folder."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fst.support.files import InputError, StrPath, WrongTypeError
+from grammars.treebanks.files import read_treebank
+from grammars.treebanks.tree import Tree
+from transfer.core.runs import folder
+from transfer.core.runs.findings import Finding
+from transfer.core.runs.model import Posterior, TransferModel
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """What a run learned and wrote. `str()` of an item of `learned` reads like "obj before VERB 0.93".
+
+    `treebank` is None for a run that was given no folder.
+    """
+
+    treebank: Path | None
+    learner: str
+    counts: dict[str, int]
+    warnings: list[str]
+    log_likelihood: float | None
+    convergence: list[dict[str, Any]] = field(repr=False)
+    learned: list[Finding] = field(repr=False)
+    trees: list[Tree] = field(repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        record: dict[str, Any],
+        out: Path | None,
+        trees: list[Tree],
+        model: TransferModel | None = None,
+    ) -> RunResult:
+        """With no `model`, it is read from the folder when it is first needed."""
+        result = cls(
+            out and out / record["treebank"],
+            record["settings"]["learner"],
+            record["counts"],
+            record["warnings"],
+            record["log_likelihood"],
+            record["convergence"],
+            [Finding(**found) for found in record["learned"]],
+            trees,
+        )
+        if model is not None:
+            vars(result)["_model"] = model
+        return result
+
+    @cached_property
+    def _model(self) -> TransferModel:
+        assert self.treebank is not None
+        return TransferModel.load(self.treebank.parent)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result that goes to another process leaves its model in the folder, if it has one."""
+        return {k: v for k, v in vars(self).items() if k != "_model" or self.treebank is None}
+
+    def posterior(self, tree: Tree, *, warnings: list[str] | None = None) -> Posterior:
+        """The target trees of any source tree under the learned model, weighted as the run draws them.
+
+        If `warnings` is a list, it is told of choices that the run never met.
+        """
+        return self._model.posterior(tree, [] if warnings is None else warnings)
+
+
+def load_run(path: StrPath) -> RunResult:
+    """Read the folder of a finished run."""
+    if not isinstance(path, str | os.PathLike):
+        raise WrongTypeError.of("path", "a run's folder", path)
+    out = Path(path)
+    record = folder.read_record(out)
+    try:
+        return RunResult.of(record, out, read_treebank(out / record["treebank"]))
+    except (KeyError, TypeError) as error:
+        raise InputError(f"it is damaged: {error}", out / folder.RECORD) from None

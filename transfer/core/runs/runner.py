@@ -1,0 +1,169 @@
+"""The main job: learn a transfer model and write the target treebank."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from fst.saving import format_fst
+from fst.support.files import InputError, StrPath, WrongTypeError
+from fst.support.settings import Progress, no_progress, require_at_least
+from grammars.treebanks.sentences import Sentences
+from transfer import defaults
+from transfer.core.learners.base import Engine, Learner
+from transfer.core.learners.registry import best_learner, find_learner
+from transfer.core.learners.settings import Settings
+from transfer.core.lexicons.lexicon import Lexicon, LexiconSource
+from transfer.core.runs import folder
+from transfer.core.runs.inputs import (
+    Inputs,
+    LanguageModel,
+    Trees,
+    describe,
+    describe_lm,
+    is_rule_text,
+    listed,
+    load_target,
+    rules_of,
+    trees_of,
+)
+from transfer.core.runs.learning import Learning
+from transfer.core.runs.result import RunResult, load_run
+from transfer.core.runs.writing import write_folder
+
+
+def run(
+    source: Trees,
+    rules: StrPath,
+    *,
+    out: StrPath | None = None,
+    text: Sentences | None = None,
+    lm: LanguageModel | None = None,
+    trees: Trees | None = None,
+    order: int | None = None,
+    on: str = defaults.ON,
+    lexicon: LexiconSource = None,
+    candidates: int = defaults.CANDIDATES,
+    disable: Iterable[str] = (),
+    learner: str | type[Learner] | None = None,
+    smoothing: str = defaults.SMOOTHING,
+    pseudocount: float = defaults.PSEUDOCOUNT,
+    symbols: StrPath | None = None,
+    label_zero: str | None = None,
+    encoding: str | None = None,
+    skip_bad: bool = False,
+    sweeps: int | None = None,
+    samples: int = defaults.SAMPLES,
+    chains: int = defaults.CHAINS,
+    temperature: float = defaults.TEMPERATURE,
+    budget: int = defaults.BUDGET,
+    seed: int = defaults.SEED,
+    jobs: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> RunResult:
+    """Transfer the treebank `source` to the language of `text` or `lm`, into the folder `out` if given.
+
+    The arguments are those of `tbt run`, and objects may stand for files: trees for `source` and
+    `trees`, trees or lists of tokens for `text`, the text of `rules`, an `fst.Automaton` or a
+    `pynini.Fst` for `lm`, a dict or a `pynini.Fst` for `lexicon`, and a `Learner` class for `learner`.
+    `progress` is called with a stage's name, its finished steps and its total. Raises
+    `fst.InputError` for bad input, before any file is replaced.
+    """
+    kind = None if learner is None else find_learner(learner)
+    require_at_least(jobs=(jobs, 1), candidates=(candidates, 1))
+    progress, warnings = progress or no_progress, list[str]()
+    progress("reading", 0, 1)
+    source, text, trees = map(listed, (source, text, trees))
+    rule_set, words = rules_of(rules, disable, encoding), Lexicon(lexicon, candidates, encoding)
+    target = load_target(
+        text,
+        lm,
+        on=on,
+        order=order,
+        smoothing=smoothing,
+        pseudocount=pseudocount,
+        symbols=symbols,
+        label_zero=label_zero,
+        encoding=encoding,
+        warnings=warnings,
+        trees=trees_of("trees", trees, encoding) if trees else (),
+    )
+    warnings += words.notes
+    inputs = Inputs.prepare(
+        source,
+        rule_set,
+        words,
+        target,
+        on=on,
+        encoding=encoding,
+        skip_bad=skip_bad,
+        warnings=warnings,
+    )
+    if target.trees and type(target.trees[0]) is not type(inputs.trees[0]):
+        cause = "--trees must be of the source's kind: dependencies or brackets"
+        raise InputError(cause, target.trees[0].path)
+    kind = kind or best_learner(target, warnings)
+    settings = Settings(
+        order=target.order,
+        on=on,
+        learner=kind.name,
+        smoothing=smoothing,
+        pseudocount=pseudocount,
+        candidates=candidates,
+        sweeps=kind.default_sweeps if sweeps is None else sweeps,
+        samples=samples,
+        chains=chains,
+        temperature=temperature,
+        budget=budget,
+        seed=seed,
+        encoding=encoding,
+        skip_bad=skip_bad,
+    )
+    kind.check(target, settings, bool(words.parts), warnings)
+    lm_file = b"" if out is None else format_fst(target.lm)
+    read = {
+        "source": (source, inputs.trees),
+        "text": (text, target.sentences),
+        "trees": (trees, target.trees),
+    }
+    described = {name: describe(given, found) for name, (given, found) in read.items() if found}
+    if lm is not None:
+        described["lm"] = describe_lm(lm, lm_file)
+    rules_name = "the rules given" if is_rule_text(rules) else rules
+    described["rules"] = folder.describe_content(rules_name, rule_set.text.encode())
+    for number, part in enumerate(words.parts, 1):
+        described[f"lexicon-{number}"] = folder.describe_content(part.name, part.content)
+    learning = Learning(
+        inputs, kind, settings, folder.new_record(settings, described), jobs, progress
+    )
+    start = partial(kind.start, target=target, settings=settings)
+    return carry_out(learning, start, out, lm_file, overwrite=overwrite, resume=resume)
+
+
+def carry_out(
+    learning: Learning,
+    make_learner: Callable[[Engine], Learner],
+    out: StrPath | None,
+    lm_file: bytes,
+    *,
+    overwrite: bool,
+    resume: bool,
+) -> RunResult:
+    """Learn and, if there is a folder, claim it first and write it afterwards."""
+    if out is None:
+        if resume:
+            raise InputError("a run can resume only in a folder; give `out`")
+        learned = learning.complete(make_learner, None, None)
+        return RunResult.of(learned.record, None, learned.trees, learned.model)
+    if not isinstance(out, str | os.PathLike):
+        raise WrongTypeError.of("out", "a folder", out)
+    earlier = folder.claim(Path(out), learning.record, overwrite=overwrite, resume=resume)
+    if isinstance(earlier, dict):
+        return load_run(out)
+    learned = learning.complete(make_learner, Path(out), earlier)
+    write_folder(Path(out), learned, lm_file)
+    return RunResult.of(learned.record, Path(out), learned.trees, learned.model)

@@ -1,0 +1,22 @@
+"""One tree's forest, for those who want to work with it themselves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fst.support.arrays import log_of
+from fst.support.files import StrPath
+from grammars.treebanks.tree import Tree, check_layer
+from grammars.wcfg.grammar import WCFG
+from transfer.core.forests.corpus import Forests
+from transfer.core.learners.base import mean_weights
+from transfer.core.runs.inputs import rules_of
+
+
+def forest(tree: Tree, rules: StrPath, *, on: str = "word") -> WCFG:
+    """The target trees that `tree` may have come from, each weighing p(tree | target) a priori."""
+    check_layer(on)
+    forests = Forests([tree], rules_of(rules), lambda token: token.symbol(on))
+    return forests.forest(
+        0, log_of(mean_weights(forests.parameters, np.zeros(len(forests.parameters))))
+    )

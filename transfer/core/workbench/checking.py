@@ -1,0 +1,125 @@
+"""Finding rules that can never do what their writer meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from grammars.treebanks.labels import covers, split_label
+from grammars.treebanks.tree import HEAD
+from transfer.core.forests.corpus import Forests
+from transfer.core.rules.matching import TreePattern
+from transfer.core.rules.mistakes import Place, did_you_mean
+from transfer.core.rules.patterns import Pattern
+from transfer.core.rules.statements import FreeRule, OrderRule, RuleSet
+
+
+def check(rules: RuleSet, forests: Forests | None) -> list[str]:
+    """Warnings, each beginning with its file and line. With forests, also about their treebank."""
+    found = dict(_shadowed(rules))
+    warnings = [*found.items(), *_idle(rules)]
+    if forests is not None:
+        warnings += [*_unknown_labels(rules, forests)]
+        warnings += [
+            (place, text) for place, text in _unmatched(rules, forests) if place not in found
+        ]
+    return [
+        f"{place}: {text}"
+        for place, text in sorted(warnings, key=lambda w: (str(w[0].path), w[0].line))
+    ]
+
+
+def _shadowed(rules: RuleSet) -> Iterator[tuple[Place, str]]:
+    for index, rule in enumerate(rules.rules):
+        before = [earlier for earlier in rules.rules[:index] if _takes_its_children(earlier, rule)]
+        takers = [
+            next((e.name for e in before if any(p.includes(parent) for p in e.parents)), None)
+            for parent in rule.parents
+        ]
+        if None not in takers:
+            names = " and ".join(dict.fromkeys(map(str, takers)))
+            yield rule.place, f"{rule.name} is shadowed: its nodes all go to {names}; move it above"
+
+
+def _takes_its_children(earlier: OrderRule | FreeRule, rule: OrderRule | FreeRule) -> bool:
+    if isinstance(earlier, FreeRule) or isinstance(rule, FreeRule):
+        return isinstance(earlier, FreeRule)
+    return all(
+        any(
+            len(other) == len(order) and all(map(Pattern.includes, other, order))
+            for other in earlier.orders
+        )
+        for order in rule.orders
+    )
+
+
+def _idle(rules: RuleSet) -> Iterator[tuple[Place, str]]:
+    for rule in rules.rules:
+        if isinstance(rule, OrderRule) and len(rule.orders) == 1:
+            yield (
+                rule.place,
+                f"{rule.name} lists one order, so it only holds its nodes still; add others with |",
+            )
+    for rewrite in rules.rewrites:
+        builds = [part for build in rewrite.replacement for part in build.walk()]
+        unused = {item.name for item in rewrite.match.walk() if item.name} - {
+            b.variable for b in builds
+        }
+        for word in (build.word for build in builds if build.word):
+            if guess := did_you_mean(word, unused):
+                yield rewrite.place, f"{rewrite.name} inserts the word `{word}`; {guess}"
+
+
+def _patterns(rules: RuleSet) -> Iterator[tuple[Place, Pattern]]:
+    for rule in rules.rules:
+        listed = rule.orders[0] if isinstance(rule, OrderRule) else (*rule.movable, *rule.excepted)
+        yield from ((rule.place, pattern) for pattern in (*rule.parents, *listed))
+    for keep in rules.keeps:
+        yield from ((keep.place, pattern) for pattern in (*keep.parents, keep.first, keep.second))
+    for harmony in rules.harmonies:
+        yield from ((harmony.place, pattern) for pair in harmony.pairs for pattern in pair)
+    for rewrite in rules.rewrites:
+        yield from (
+            (rewrite.place, m.pattern) for m in rewrite.match.walk() if isinstance(m, TreePattern)
+        )
+
+
+def _unknown_labels(rules: RuleSet, forests: Forests) -> Iterator[tuple[Place, str]]:
+    """A class counts as known if any of its members is."""
+    nodes = [node for tree in forests.trees for node in tree.root.walk()]
+    labels = {name for node in nodes for name in (node.label, node.role)}
+    builds = (
+        part for rule in rules.rewrites for build in rule.replacement for part in build.walk()
+    )
+    labels |= {name for build in builds for name in (*build.label, *dict(build.settings).values())}
+    words = {node.token.word for node in nodes if node.token}
+    rewrite_places = {rewrite.place for rewrite in rules.rewrites}
+    for place, pattern in dict.fromkeys(_patterns(rules)):
+        for names in filter(None, (pattern.names, pattern.categories)):
+            is_word = place in rewrite_places and not words.isdisjoint([pattern.text, *names])
+            if not is_word and not any(covers(names, label) for label in labels):
+                known = labels | {split_label(label)[0] for label in labels}
+                remedy = (
+                    "only dependency trees have it"
+                    if names == (HEAD,)
+                    else did_you_mean(names[0], known, "check its spelling")
+                )
+                yield place, f"the treebank has no label `{pattern.text}`; {remedy}"
+
+
+def _unmatched(rules: RuleSet, forests: Forests) -> Iterator[tuple[Place, str]]:
+    idle = [
+        rule for rule in (*rules.rules, *rules.rewrites) if not forests.tally.matches[rule.name]
+    ]
+    nodes = [node for tree in forests.trees for node in tree.root.walk() if len(node.children) > 1]
+    for rule in idle:
+        fitting = filter(rule.fits, nodes) if isinstance(rule, OrderRule | FreeRule) else iter(())
+        if (node := next(fitting, None)) and (taker := rules.rule_for(node)):
+            yield (
+                rule.place,
+                f"{rule.name} is shadowed in this treebank, by {taker.name}; move it above",
+            )
+        else:
+            yield (
+                rule.place,
+                f"{rule.name} matches no node; `tbt rules coverage` shows what is there",
+            )

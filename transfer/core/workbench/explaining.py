@@ -1,0 +1,91 @@
+"""Why one tree came out as it did."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fst.support.arrays import log_of
+from fst.support.files import make_folder, write_file
+from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.graphviz import format_dot
+from transfer.core.forests.corpus import Forests
+from transfer.core.learners.base import mean_weights
+from transfer.core.runs.findings import describe
+from transfer.core.runs.inputs import Inputs
+from transfer.core.runs.model import Posterior
+
+
+def under_prior(inputs: Inputs, index: int) -> Posterior:
+    """With the prior mean of the paper's model."""
+    parts = inputs.rules, inputs.reading, inputs.lexicon
+    forests = Forests([inputs.trees[index]], *parts)
+    # A target word's sources are those of the whole treebank.
+    parameters = (Forests(inputs.trees, *parts) if inputs.lexicon.parts else forests).parameters
+    weights = dict(zip(parameters.names, mean_weights(parameters, 0.0), strict=True))
+    log_weights = log_of(np.array([weights[name] for name in forests.parameters.names]))
+    return Posterior(forests, log_weights, inputs.target.lm, inputs.reading, True)
+
+
+def explain(posterior: Posterior, best: int, dot: Path | None) -> dict[str, Any]:
+    forests, forest, both = posterior._forests, posterior._forest, posterior._both
+    (source,), total = forests.trees, posterior.log_total()
+    trees = [
+        _describe_tree(posterior, rules) | {"posterior": math.exp(log_weight - total)}
+        for rules, log_weight in posterior._best_rules(best)
+    ]
+    if dot is not None:
+        make_folder(dot)
+        write_file(dot / "forest.dot", format_dot(forest))
+        write_file(dot / "intersection.dot", format_dot(both))
+    return {
+        "source": " ".join(source.words()),
+        "place": f"{source.path}:{source.line}",
+        "matches": [
+            {
+                "rule": rule,
+                "node": node.label,
+                "words": " ".join(t.word for t in node.tokens() if not t.silent),
+            }
+            for node, rule in forests.matches_in_last_tree
+        ],
+        "translated_words": forests.tally.translated_words,
+        "target_trees": count_derivations(forest),
+        "log_total": total if total > -math.inf else None,
+        "lm_counts": posterior._lm_counts,
+        "best": trees,
+    }
+
+
+def _describe_tree(posterior: Posterior, rules: Any) -> dict[str, Any]:
+    forests, parameters = posterior._forests, posterior._forests.parameters
+    tree = forests.target_tree(0, rules)
+    changes = []
+    for cell in np.flatnonzero((forests.count_cells(rules) > 0) & ~parameters.is_kept).tolist():
+        choice = parameters.choices[parameters.choice_of[cell]]
+        changes.append(describe(choice, (cell - choice.first_cell) % len(choice.targets)))
+    return {
+        "words": " ".join(tree.words()),
+        "tree": str(tree),
+        "log_lm": posterior._lm.logprob(
+            [posterior._reading(t) for t in tree.tokens() if not t.silent]
+        ),
+        "log_transfer": float(posterior._forest.log_weights[rules].sum()),
+        "changes": changes,
+    }
+
+
+def count_derivations(forest: WCFG) -> int:
+    """Exactly, however large."""
+    graph, components = forest.useful
+    counts: dict[int, int] = {}
+    for symbol in components.order.tolist():
+        counts[symbol] = sum(
+            counts.get(int(graph.left[rule]), 1) * counts.get(int(graph.right[rule]), 1)
+            for rule in range(graph.first_rule[symbol], graph.first_rule[symbol + 1])
+            if graph.log_weights[rule] > -math.inf
+        )
+    return counts[forest.start]

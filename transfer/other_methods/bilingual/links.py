@@ -1,0 +1,104 @@
+"""Word alignments: read from a Pharaoh file, or estimated."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from fst.support.files import InputError, StrPath, read_text, split_tokens, write_file
+from fst.support.settings import Progress
+
+Links = list[tuple[int, int]]  # places in the two sentences, from 0
+_LINK = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
+_MODEL_1_ITERATIONS = 5
+
+
+def read_links(
+    path: StrPath, lengths: Sequence[tuple[int, int]], encoding: str | None, notes: list[str]
+) -> list[Links]:
+    """A line for each pair of sentences, which have these lengths with their punctuation."""
+    lines = list(map(split_tokens, read_text(path, encoding).split("\n")))
+    while len(lines) > len(lengths) and not lines[-1]:
+        lines.pop()
+    found = [_parse_line(line, path, number) for number, line in enumerate(lines, 1)]
+    if len(found) != len(lengths):
+        cause = f"there are {len(lengths):,} sentence pairs, and each needs one line of links"
+        line = min(len(found), len(lengths) + 1)
+        raise InputError(
+            f"{cause}; this file {'ends here' if len(found) < len(lengths) else 'goes on'}",
+            path,
+            line,
+        )
+    for number, (links, (first, second)) in enumerate(zip(found, lengths, strict=True), 1):
+        for one, other in links:
+            if one >= first or other >= second:
+                cause = (
+                    f"the link {one}-{other} is out of range for sentences of {first} and {second} "
+                    f"tokens; {_diagnosis(found, lengths)}"
+                )
+                raise InputError(cause, path, number)
+    if not any(found):
+        raise InputError("there are no links in it", path)
+    if len(found) > 20 and all(min(link) > 0 for links in found for link in links):
+        notes.append(f"{path}: no link names word 0; check that it counts from 0")
+    return found
+
+
+def _parse_line(items: list[str], path: StrPath, number: int) -> Links:
+    links = set()
+    for item in items:
+        if not (match := _LINK.fullmatch(item)):
+            cause = f"{item[:40]!r} is not a link; write them as `0-0 1-2`, as fast_align does"
+            raise InputError(cause, path, number)
+        links.add((int(match[1]), int(match[2])))
+    return sorted(links)
+
+
+def _diagnosis(found: list[Links], lengths: Sequence[tuple[int, int]]) -> str:
+    pairs = [(link, size) for links, size in zip(found, lengths, strict=True) for link in links]
+    if all(b < first and a < second for (a, b), (first, second) in pairs):
+        return "all links would fit if the two languages were swapped"
+    if all(0 < a <= first and 0 < b <= second for (a, b), (first, second) in pairs):
+        return "it seems to count from 1, and must count from 0"
+    return "places count from 0, over the same tokens as the text, punctuation included"
+
+
+def write_links(path: StrPath, found: Iterable[Links]) -> None:
+    write_file(path, "".join(" ".join(f"{a}-{b}" for a, b in links) + "\n" for links in found))
+
+
+def renumbered(
+    links: Iterable[tuple[int, int]], first: Sequence[int], second: Sequence[int]
+) -> Links:
+    """The links between the words that are kept, which are at these places."""
+    one, other = ({place: new for new, place in enumerate(kept)} for kept in (first, second))
+    return [(one[a], other[b]) for a, b in links if a in one and b in other]
+
+
+def estimate_links(
+    first: Sequence[list[str]], second: Sequence[list[str]], progress: Progress
+) -> list[Links]:
+    """IBM Model 1 both ways, and the links on which the two agree."""
+    progress("aligning words", 0, 2)
+    forward = _best_partners(first, second)
+    progress("aligning words", 1, 2)
+    backward = _best_partners(second, first)
+    return [
+        [(a, b) for a, b in enumerate(one) if b is not None and other[b] == a]
+        for one, other in zip(forward, backward, strict=True)
+    ]
+
+
+def _best_partners(own: Sequence[list[str]], other: Sequence[list[str]]) -> list[list[int | None]]:
+    """The model is blind to position, so of equal partners the one nearest the diagonal is taken."""
+    from nltk.translate import AlignedSent, IBMModel1
+
+    pairs = list(zip(own, other, strict=True))
+    table = IBMModel1([AlignedSent(*pair) for pair in pairs], _MODEL_1_ITERATIONS).translation_table
+
+    def partner(words: list[str], place: int, others: list[str]) -> int | None:
+        chances, along = table[words[place]], (place + 0.5) / len(words) * len(others) - 0.5
+        best = max(range(len(others)), key=lambda n: (chances[others[n]], -abs(n - along)))
+        return best if chances[others[best]] >= chances[None] else None
+
+    return [[partner(words, n, others) for n in range(len(words))] for words, others in pairs]

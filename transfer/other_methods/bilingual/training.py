@@ -1,0 +1,141 @@
+"""`tbt train bilingual`: brackets for two languages from tagged parallel text."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fst.acceptor import canonical
+from fst.support.files import InputError, StrPath
+from fst.support.settings import Progress, no_progress, require_at_least
+from grammars.ccm.counts import Counter
+from grammars.corpus import Corpus
+from grammars.treebanks.sentences import Sentences, read_unparsed
+from transfer.models.base import Record, check_out
+from transfer.other_methods.bilingual.links import (
+    Links,
+    estimate_links,
+    read_links,
+    renumbered,
+    write_links,
+)
+from transfer.other_methods.bilingual.sampler import Sampler
+from transfer.other_methods.ccm import BilingualModel, check_settings
+from transfer.other_methods.tagged import Stripped, select, strip
+
+_Sides = list[list[Stripped]]
+
+
+def train_bilingual(
+    first: Sentences,
+    second: Sentences,
+    *,
+    out: StrPath | None = None,
+    alignments: StrPath | None = None,
+    write_alignments: StrPath | None = None,
+    coupled: bool = True,
+    max_length: int = 30,
+    iterations: int = 100,
+    proposals: int = 16,
+    constituent_count: float = 20.0,
+    distituent_count: float = 80.0,
+    coupling_count: float = 1.0,
+    on: str = "tag",
+    seed: int = 0,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> BilingualModel:
+    """Induce a parser of unlabelled brackets for each of two languages, from the same sentences.
+
+    The arguments are those of `tbt train bilingual`. With `out`, the model is also saved there.
+    """
+    check_settings(max_length, iterations, constituent_count, distituent_count, seed)
+    require_at_least(proposals=(proposals, 1), coupling_count=(coupling_count, 0.001))
+    check_out(out, first, second, alignments, write_alignments)
+    check_out(write_alignments, first, second, alignments)
+    progress = progress or no_progress
+    record = Record(
+        {
+            "coupled": coupled,
+            "max_length": max_length,
+            "iterations": iterations,
+            "proposals": proposals,
+            "constituent_count": constituent_count,
+            "distituent_count": distituent_count,
+            "coupling_count": coupling_count,
+            "on": on,
+            "seed": seed,
+        }
+    )
+    progress("reading", 0, 1)
+    sides = [
+        strip(read_unparsed(given, encoding, record.warnings, keep_empty=True), on)
+        for given in (first, second)
+    ]
+    _check_parallel(sides)
+    chosen = select(sides, max_length, record)
+    links = None
+    if coupled or write_alignments:
+        if alignments is None:
+            found = _aligned(sides, progress)
+        else:
+            lengths = [(a.length, b.length) for a, b in zip(*sides, strict=True)]
+            found = read_links(alignments, lengths, encoding, record.warnings)
+        if write_alignments:
+            write_links(write_alignments, found)
+    if coupled:
+        links = [renumbered(found[n], sides[0][n].kept, sides[1][n].kept) for n in chosen]
+        record.counts["links"] = sum(map(len, links))
+        record.counts["links_to_punctuation"] = (
+            sum(len(found[n]) for n in chosen) - record.counts["links"]
+        )
+    counters = [
+        Counter(Corpus.of([side[n].tags for n in chosen]), (constituent_count, distituent_count))
+        for side in sides
+    ]
+    sampler = Sampler(counters, links, coupling_count, proposals, np.random.default_rng(seed))
+    for done in range(iterations):
+        progress("training", done, iterations)
+        sampler.sweep()
+        record.trace.append(sampler.log_joint())
+    if coupled:
+        record.counts |= {
+            "nodes": sum(len(chain.trees) for chain in sampler.chains),
+            "aligned_nodes": 2 * int(sampler.coupling.pairs[0]),
+            "proposals": proposals * iterations * len(chosen),
+            "accepted_changes": sampler.accepted,
+        }
+    return BilingualModel(record, sampler.counts())._saved_to(out)
+
+
+def _check_parallel(sides: _Sides) -> None:
+    shorter, longer = sorted(sides, key=len)
+    if len(shorter) < len(longer):
+        extra = longer[len(shorter)].sentence
+        other = (shorter and shorter[0].sentence.path) or "the other language"
+        cause = (
+            f"this is sentence {len(shorter) + 1:,} of {len(longer):,}, but {other} has only "
+            f"{len(shorter):,}; both need the same sentences in the same order"
+        )
+        raise InputError(cause, extra.path, extra.line)
+
+
+def _aligned(sides: _Sides, progress: Progress) -> list[Links]:
+    """Links by the places of the words among all tokens, as in a file."""
+    for side in sides:
+        if all(row.form in (row.upos, "_") for each in side for row in each.sentence.word_rows):
+            cause = "it has no words to align; give words with their tags, or --alignments"
+            raise InputError(cause, side[0].sentence.path)
+    usable = [
+        n for n, (one, other) in enumerate(zip(*sides, strict=True)) if one.kept and other.kept
+    ]
+    first, second = ([_alignable(side[n]) for n in usable] for side in sides)
+    found: list[Links] = [[] for _ in sides[0]]
+    for n, links in zip(usable, estimate_links(first, second, progress), strict=True):
+        found[n] = [(sides[0][n].kept[a], sides[1][n].kept[b]) for a, b in links]
+    return found
+
+
+def _alignable(stripped: Stripped) -> list[str]:
+    """Lemmas, where there are any, recur more often than words."""
+    rows = [stripped.sentence.word_rows[place] for place in stripped.kept]
+    return [canonical(row.form if row.lemma == "_" else row.lemma).lower() for row in rows]

@@ -1,0 +1,177 @@
+"""`tbt train ccm`: brackets from tagged text, and the parser that `bilingual` shares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any, Self
+
+import numpy as np
+
+from fst.support.archive import Arrays, under_prefix, with_prefix
+from fst.support.files import InputError, StrPath
+from fst.support.settings import (
+    Progress,
+    no_progress,
+    require_at_least,
+    require_at_most,
+    require_one_of,
+)
+from grammars.ccm import gibbs
+from grammars.ccm.counts import Counter, Counts, expectation_maximization
+from grammars.ccm.spans import Inventory, span_ends
+from grammars.corpus import Corpus
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.sentences import Sentences, read_unparsed
+from grammars.treebanks.tree import Tree
+from transfer.models.base import Model, Record, Request, check_out, in_pieces
+from transfer.other_methods.tagged import (
+    LONGEST_PARSED,
+    Stripped,
+    select,
+    strip,
+    warn_of_unknown_tags,
+)
+
+METHODS = ("em", "gibbs")
+_DEFAULT_ITERATIONS = {"em": 40, "gibbs": 200}
+_SENTENCES_AT_ONCE = 500
+
+
+class ConstituencyModel(Model):
+    kind = "ccm"
+
+    def __init__(self, record: Record, languages: Sequence[Counts]) -> None:
+        super().__init__(record)
+        self._languages = list(languages)
+
+    def _choose(self, stripped: Sequence[Stripped], request: Request) -> Counts:
+        return self._languages[0]
+
+    def _parse(self, sentences: Sequence[DependencyTree], request: Request) -> list[Tree]:
+        stripped = strip(sentences, self.settings["on"])
+        counts = self._choose(stripped, request)
+        inventory = counts.inventory
+        warn_of_unknown_tags([each.tags for each in stripped], inventory.tag_set, request.warnings)
+        pieces = in_pieces([len(each.tags) for each in stripped], LONGEST_PARSED, request.warnings)
+        parts = [(n, piece) for n, own in enumerate(pieces) for piece in own]
+        brackets: list[list[tuple[int, int]]] = [[] for _ in stripped]
+        for first in range(0, len(parts), _SENTENCES_AT_ONCE):
+            request.progress("parsing", first, len(parts))
+            batch = parts[first : first + _SENTENCES_AT_ONCE]
+            corpus = Corpus.of([stripped[n].tags[piece] for n, piece in batch], inventory.tag_set)
+            spans = inventory.spans(corpus)
+            chosen, _ = counts.analyse(corpus, spans, True, request.jobs)
+            for (n, piece), square in zip(batch, np.split(chosen, spans.offsets[1:]), strict=False):
+                found = np.argwhere(square.reshape(piece.stop - piece.start + 1, -1)) + piece.start
+                brackets[n] += map(tuple, found.tolist())
+        return [each.with_brackets(own) for each, own in zip(stripped, brackets, strict=True)]
+
+    def _stored(self) -> tuple[dict[str, Any], Arrays]:
+        arrays: Arrays = {}
+        for number, counts in enumerate(self._languages):
+            arrays |= with_prefix(
+                str(number), {"yields": counts.inventory.keys, "counts": counts.table}
+            )
+        return {"tags": [counts.inventory.tag_set for counts in self._languages]}, arrays
+
+    @classmethod
+    def _restored(cls, record: Record, content: dict[str, Any], arrays: Arrays) -> Self:
+        parts = [
+            (tuple(tags), under_prefix(str(n), arrays)) for n, tags in enumerate(content["tags"])
+        ]
+        return cls(
+            record, [Counts(Inventory(tags, own["yields"]), own["counts"]) for tags, own in parts]
+        )
+
+
+class BilingualModel(ConstituencyModel):
+    kind = "bilingual"
+    _options = ("language",)
+
+    def _choose(self, stripped: Sequence[Stripped], request: Request) -> Counts:
+        if request.language not in (None, 1, 2):
+            raise InputError(f"--language must be 1 or 2, not {request.language}")
+        language = request.language
+        if language is None:
+            sample = [each.tags for each in stripped[:_SENTENCES_AT_ONCE]]
+            language = 1 + int(np.argmax([_fit(counts, sample) for counts in self._languages]))
+            request.warnings.append(
+                f"going by its tags, the text was parsed as language {language}; --language says which"
+            )
+        return self._languages[language - 1]
+
+
+def _fit(counts: Counts, sentences: list[list[str]]) -> float:
+    """The log probability of the text's pairs of adjacent tags, among the yields of that length."""
+    inventory = counts.inventory
+    corpus = Corpus.of([tags[:LONGEST_PARSED] for tags in sentences], inventory.tag_set)
+    spans = inventory.spans(corpus)
+    starts, ends, _ = span_ends(spans)
+    # The unseen yield has just the pseudocounts.
+    seen = (counts.table - counts.table[:, :1]).sum(axis=0)[: len(inventory.keys)]
+    is_pair = np.isin(inventory.keys // inventory.width, 2 + np.arange(len(inventory.tag_set)))
+    shares = (seen + 0.1) / (seen[is_pair].sum() + 1)
+    return float(np.log(shares[spans.features[ends - starts == 2, 0]]).sum())
+
+
+def check_settings(
+    max_length: int, iterations: int, constituent_count: float, distituent_count: float, seed: int
+) -> None:
+    require_at_least(max_length=(max_length, 1), iterations=(iterations, 1), seed=(seed, 0))
+    require_at_most(max_length=(max_length, LONGEST_PARSED))
+    require_at_least(
+        constituent_count=(constituent_count, 0.001), distituent_count=(distituent_count, 0.001)
+    )
+
+
+def train_ccm(
+    sentences: Sentences,
+    *,
+    out: StrPath | None = None,
+    method: str = "em",
+    max_length: int = 10,
+    iterations: int | None = None,
+    constituent_count: float = 20.0,
+    distituent_count: float = 80.0,
+    on: str = "tag",
+    seed: int = 0,
+    encoding: str | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> ConstituencyModel:
+    """Induce a parser of unlabelled brackets from tagged sentences: files, trees or lists of tags.
+
+    The arguments are those of `tbt train ccm`. With `out`, the model is also saved there.
+    """
+    require_one_of(method=(method, METHODS))
+    iterations = _DEFAULT_ITERATIONS[method] if iterations is None else iterations
+    check_settings(max_length, iterations, constituent_count, distituent_count, seed)
+    require_at_least(jobs=(jobs, 1))
+    check_out(out, sentences)
+    progress = progress or no_progress
+    record = Record(
+        {
+            "method": method,
+            "max_length": max_length,
+            "iterations": iterations,
+            "constituent_count": constituent_count,
+            "distituent_count": distituent_count,
+            "on": on,
+            "seed": seed,
+        }
+    )
+    progress("reading", 0, 1)
+    stripped = strip(read_unparsed(sentences, encoding, record.warnings), on)
+    corpus = Corpus.of([stripped[n].tags for n in select([stripped], max_length, record)])
+    counter = Counter(corpus, (constituent_count, distituent_count))
+    steps = (
+        expectation_maximization(counter, jobs)
+        if method == "em"
+        else gibbs.sample(counter, np.random.default_rng(seed))
+    )
+    for done, step in enumerate(islice(steps, iterations)):
+        progress("training", done, iterations)
+        counts, objective = step
+        record.trace.append(objective)
+    return ConstituencyModel(record, [counts])._saved_to(out)

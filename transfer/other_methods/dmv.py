@@ -1,0 +1,204 @@
+"""`tbt train dmv`: dependencies from tagged text (Gillenwater et al. 2010)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from fst.acceptor import require_words
+from fst.support.archive import Arrays
+from fst.support.arrays import Floats
+from fst.support.files import InputError, Paths, StrPath
+from fst.support.settings import (
+    Progress,
+    no_progress,
+    require_at_least,
+    require_at_most,
+    require_one_of,
+)
+from grammars.corpus import Corpus
+from grammars.dmv.analysis import Analyser
+from grammars.dmv.chart import Events
+from grammars.dmv.parameters import DmvParameters, Valency, count_trees, estimate
+from grammars.dmv.training import GAP_PER_WORD, METHODS, harmonic_counts, iterate
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.files import read_treebank
+from grammars.treebanks.sentences import Sentences, read_unparsed
+from grammars.treebanks.tree import Tree
+from transfer.core.runs import folder
+from transfer.models.base import Model, Record, Request, check_out, in_pieces
+from transfer.other_methods.tagged import LONGEST_PARSED, select, strip, warn_of_unknown_tags
+
+# The penalty is weighed against a likelihood that grows with the text, so sigma must too.
+SIGMA_PER_WORD = 0.01
+MOST_VALENCY = 10
+_START_PSEUDOCOUNT = 0.01
+_TABLES = ("root", "decision", "child", "backoff")
+_SENTENCES_AT_ONCE = 500
+
+
+class DependencyModel(Model):
+    kind = "dmv"
+    _options = ("posteriors",)
+
+    def __init__(self, record: Record, tag_set: Sequence[str], parameters: DmvParameters) -> None:
+        super().__init__(record)
+        self._tag_set, self._parameters = tuple(tag_set), parameters
+        self._events = parameters.smoothed().events()
+
+    def edge_posteriors(self, tags: Sequence[str]) -> Floats:
+        """[words, words]: the probability that the first is the head of the second.
+
+        On the diagonal is that of being the root. Punctuation is not taken out here.
+        """
+        if not 0 < len(list(require_words(tags))) <= LONGEST_PARSED:
+            raise InputError(f"give from 1 to {LONGEST_PARSED} tags, not {len(tags)}")
+        analyser = Analyser(Corpus.of([tags], self._tag_set))
+        return analyser.square(analyser(self._events).posteriors, 0)
+
+    def _parse(self, sentences: Sequence[DependencyTree], request: Request) -> list[Tree]:
+        stripped = strip(sentences, self.settings["on"])
+        warn_of_unknown_tags([each.tags for each in stripped], self._tag_set, request.warnings)
+        pieces = in_pieces([len(each.tags) for each in stripped], LONGEST_PARSED, request.warnings)
+        parts = [(n, piece) for n, own in enumerate(pieces) for piece in own]
+        heads: list[list[int]] = [[] for _ in stripped]
+        notes: list[list[str]] = [[] for _ in stripped]
+        for first in range(0, len(parts), _SENTENCES_AT_ONCE):
+            request.progress("parsing", first, len(parts))
+            batch = parts[first : first + _SENTENCES_AT_ONCE]
+            corpus = Corpus.of([stripped[n].tags[piece] for n, piece in batch], self._tag_set)
+            analyser = Analyser(corpus, request.jobs)
+            best = analyser(self._events, best=True).posteriors
+            posteriors = analyser(self._events).posteriors if request.posteriors else None
+            for index, (n, piece) in enumerate(batch):
+                found = analyser.square(best, index).argmax(axis=0)
+                words, top = np.arange(len(found)), heads[n].index(0) + 1 if piece.start else 0
+                heads[n] += np.where(found == words, top, found + piece.start + 1).tolist()
+                if posteriors is not None:
+                    shares = analyser.square(posteriors, index)[found, words]
+                    notes[n] += [f"HeadProbability={share:.4f}" for share in shares]
+        return [each.with_heads(heads[n], notes[n]) for n, each in enumerate(stripped)]
+
+    def _stored(self) -> tuple[dict[str, Any], Arrays]:
+        content = {"tags": self._tag_set, "head_weight": self._parameters.head_weight}
+        return content, {name: getattr(self._parameters, name) for name in _TABLES}
+
+    @classmethod
+    def _restored(cls, record: Record, content: dict[str, Any], arrays: Arrays) -> Self:
+        tables = (arrays[name] for name in _TABLES)
+        return cls(record, content["tags"], DmvParameters(content["head_weight"], *tables))
+
+
+def train_dmv(
+    sentences: Sentences,
+    *,
+    out: StrPath | None = None,
+    method: str = "pr-as",
+    max_length: int = 10,
+    iterations: int = 100,
+    stop_valency: int = 2,
+    child_valency: int = 1,
+    head_weight: float | None = None,
+    alpha: float | None = None,
+    sigma: float | None = None,
+    start: Paths | None = None,
+    start_weight: float = 4.0,
+    on: str = "tag",
+    encoding: str | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> DependencyModel:
+    """Induce a dependency parser from tagged sentences: files, trees or lists of tags.
+
+    The arguments are those of `tbt train dmv`. With `out`, the model is also saved there.
+    """
+    require_one_of(method=(method, METHODS))
+    require_at_least(max_length=(max_length, 1), iterations=(iterations, 0), jobs=(jobs, 1))
+    require_at_least(stop_valency=(stop_valency, 1), child_valency=(child_valency, 1))
+    require_at_least(head_weight=(head_weight, 0), alpha=(alpha, 0.01), sigma=(sigma, 0))
+    require_at_least(start_weight=(start_weight, 0))
+    require_at_most(stop_valency=(stop_valency, MOST_VALENCY), head_weight=(head_weight, 1))
+    require_at_most(child_valency=(child_valency, MOST_VALENCY))
+    require_at_most(max_length=(max_length, LONGEST_PARSED))
+    check_out(out, sentences, start)
+    progress, record = progress or no_progress, Record({})
+    if alpha is not None and method != "dirichlet":
+        record.warnings.append("--alpha counts only with --method dirichlet")
+    if sigma is not None and not method.startswith("pr"):
+        record.warnings.append("--sigma counts only with --method pr-s or pr-as")
+    progress("reading", 0, 1)
+    stripped = strip(read_unparsed(sentences, encoding, record.warnings), on)
+    text = [stripped[n].tags for n in select([stripped], max_length, record)]
+    is_basic = (stop_valency, child_valency) == (2, 1)
+    if head_weight is None:
+        head_weight = 1.0 if is_basic else 1 / 3
+    shape = Valency(stop_valency, child_valency, head_weight)
+    alpha = (0.25 if is_basic else 0.1) if alpha is None else alpha
+    sigma = SIGMA_PER_WORD * record.counts["words"] if sigma is None else float(sigma)
+
+    prior = None
+    if start is None:
+        analyser = Analyser(Corpus.of(text), jobs)
+        counts = harmonic_counts(analyser, shape)
+    else:
+        tag_set, counts = _start_counts(start, text, shape, on, encoding, record)
+        analyser = Analyser(Corpus.of(text, tag_set), jobs)
+        scale = start_weight * record.counts["words"] / record.counts["start_words"]
+        prior = Events(*(scale * table for table in counts))
+    parameters, gaps = estimate(counts, shape), []
+    steps = iterate(
+        analyser, shape, parameters, method, iterations, alpha=alpha, sigma=sigma, prior=prior
+    )
+    for done, step in enumerate(steps):
+        progress("training", done, iterations)
+        parameters = step.parameters
+        record.trace.append(step.objective)
+        gaps.append(step.gap / record.counts["words"])
+    if gaps and method.startswith("pr"):
+        record.counts["projections_cut_short"] = sum(gap > GAP_PER_WORD for gap in gaps)
+        if gaps[-1] > GAP_PER_WORD:
+            record.warnings.append(
+                f"the last projection stopped up to {gaps[-1]:.2g} nats a word from its optimum"
+            )
+    record.settings |= {
+        "method": method,
+        "max_length": max_length,
+        "iterations": iterations,
+        "stop_valency": stop_valency,
+        "child_valency": child_valency,
+        "head_weight": head_weight,
+        "alpha": alpha if method == "dirichlet" else None,
+        "sigma": sigma if method.startswith("pr") else None,
+        "start_weight": None if start is None else start_weight,
+        "on": on,
+    }
+    return DependencyModel(record, analyser.corpus.tag_set, parameters)._saved_to(out)
+
+
+def _start_counts(
+    start: Paths,
+    text: list[list[str]],
+    shape: Valency,
+    on: str,
+    encoding: str | None,
+    record: Record,
+) -> tuple[list[str], Events]:
+    """The tags of both the treebank and the text, and the treebank's events, with none impossible."""
+    given = read_treebank(folder.treebank_of(start), encoding=encoding)
+    trees = [tree for tree in given if isinstance(tree, DependencyTree)]
+    if not trees:
+        raise InputError("--start needs dependency trees, not brackets", given[0].path)
+    stripped = strip(trees, on)
+    own, wanted = (
+        {tag for tags in side for tag in tags} for side in ([s.tags for s in stripped], text)
+    )
+    if 2 * sum(tag in own for tags in text for tag in tags) < record.counts["words"]:
+        cause = f"it lacks most of the text's tags, such as {min(wanted - own)!r}"
+        raise InputError(f"{cause}; both need the same tag set, or another --on", trees[0].path)
+    corpus = Corpus.of([each.tags for each in stripped], sorted(own | wanted))
+    record.counts["start_words"] = len(corpus.tags)
+    heads = [each.sentence.heads_among(each.kept) for each in stripped]
+    counts = count_trees(corpus, heads, shape)
+    return list(corpus.tag_set), Events(*(table + _START_PSEUDOCOUNT for table in counts))

@@ -1,0 +1,277 @@
+"""What a rule file makes of one elementary tree.
+
+Rules see the tree where it occurs: its spine, its arguments whole, and gaps that stand for its
+adjunction sites. So a child that a rule names must be an argument, and `named_children` lists those.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations, product, zip_longest
+
+from fst.support.files import InputError
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.tree import GAP, Node, Token, Tree
+from grammars.tsg.elementary import ANCHOR, WORD, Template
+from grammars.tsg.extraction import Use
+from transfer.core.forests.arrangement import arrange
+from transfer.core.forests.parameters import ChoiceIndex
+from transfer.core.forests.shapes import Listed, Permuted
+from transfer.core.learners.match import KEPT_LOG_ODDS
+from transfer.core.rules.matching import Scene
+from transfer.core.rules.statements import FreeRule, OrderRule, Rewrite, Rule, RuleSet
+
+MOST_VARIANTS = 5000
+_Order = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Variant:
+    nodes: tuple[Node, ...]
+    weight: float = 1.0
+    rules: frozenset[str] = frozenset()  # that changed it
+    is_fixed: bool = False  # one of them has a fixed probability
+    free_moves: int = 0
+
+    def by(self, rule: Rule, weight: float, is_change: bool) -> Variant:
+        changed = replace(self, rules=self.rules | {rule.name}) if is_change else self
+        is_fixed = self.is_fixed or (is_change and rule.prior.fixed is not None)
+        return replace(changed, weight=self.weight * weight, is_fixed=is_fixed)
+
+
+@dataclass(frozen=True)
+class Image:
+    """A dialect tree that a standard one may be paired with."""
+
+    share: float
+    rules: frozenset[str]
+    is_fixed: bool
+    source: Template  # the standard tree, with words in place of the arguments that were lost
+
+
+def scene_of(tree: Tree) -> Scene:
+    parents = {child: node for node in tree.root.walk() for child in node.children}
+    return Scene(isinstance(tree, DependencyTree), parents)
+
+
+def named_children(tree: Tree, rules: RuleSet, scene: Scene) -> set[Node]:
+    named: set[Node] = set()
+    for node in tree.root.walk():
+        for rewrite in rules.rewrites:
+            if (result := rewrite.apply(node, scene)) is not None:
+                named.update(rewrite.match.spelled_out(node, scene), [node] * (len(result) != 1))
+        rule = rules.rule_for(node) if len(node.children) > 1 else None
+        if isinstance(rule, OrderRule):
+            named.update(node.children)
+        elif rule is not None:
+            listed = [pattern for pattern in rule.movable if pattern.names is not None]
+            named.update(c for c in node.children if any(p.matches_child(c) for p in listed))
+    return named
+
+
+def count_unmoved_adjuncts(tree: Tree, uses: Iterable[Use], rules: RuleSet) -> int:
+    """Those that a `free` rule reaches only by `*`: a forest would move them, and a pair cannot."""
+    adjuncts = {
+        node for use in uses for site in use.sites if site.role == GAP for node in site.children
+    }
+    return sum(
+        child in adjuncts and rule.name_for(child) is not None
+        for node in tree.root.walk()
+        if len(node.children) > 1 and isinstance(rule := rules.rule_for(node), FreeRule)
+        for child in node.children
+    )
+
+
+class Rewriter:
+    def __init__(self, rules: RuleSet) -> None:
+        self._rules = rules
+        self._orders: dict[tuple[object, ...], list[tuple[_Order, float]]] = {}
+        self.beyond_one_tree: Counter[str] = Counter()  # by rule
+
+    def images(self, use: Use, scene: Scene, anchor: Token | None = None) -> dict[Template, Image]:
+        """With `anchor`, as if that were the tree's word and tag."""
+        is_real = anchor is None
+        use = _with_anchor(use, anchor or use.anchor)
+        parents = {child: node for node in use.spine for child in node.children}
+        if use.source in scene.parents:
+            parents[use.spine[0]] = scene.parents[use.source]
+        self._use, self._scene = use, Scene(scene.is_dependency, parents)
+        self._old = {*parents, use.spine[0]}
+        found: dict[Template, Image] = {}
+        for variant in self._expand(use.spine[0], 0, frozenset(), frozenset()):
+            pair = self._pair(variant.nodes[0]) if variant.rules else (use.template, use.template)
+            if pair is None:
+                self.beyond_one_tree.update(variant.rules if is_real else ())
+            elif variant.weight:
+                image = found.get(pair[0], Image(0.0, variant.rules, variant.is_fixed, pair[1]))
+                found[pair[0]] = replace(image, share=image.share + variant.weight)
+        total = sum(image.share for image in found.values())
+        shared_out = {
+            key: replace(image, share=image.share / total) for key, image in found.items()
+        }
+        return shared_out or {use.template: Image(1.0, frozenset(), False, use.template)}
+
+    def _pair(self, top: Node) -> tuple[Template, Template] | None:
+        """The dialect and the standard tree; None if the change reaches into a phrase below."""
+        use = self._use
+        arguments = {_words(node): node for node in use.sites if node.role != GAP}
+        phrases = {word[0] for words in arguments if len(words) > 1 for word in words}
+        sites, stack = {}, [top]
+        while stack:
+            node = stack.pop()
+            own = node if node in use.sites else arguments.get(_words(node))
+            if own is not None:
+                sites[node] = use.sites[own]
+            elif node.token and not node.token.silent and node.token.position in phrases:
+                return None
+            else:
+                stack += node.children
+        target = replace(use, sites=sites).template_of(top)
+        if not any(part.kind in (ANCHOR, WORD) for part in target.frontier()):
+            return None
+        kept = {n: site for n, site in use.sites.items() if site in sites.values() or n.role == GAP}
+        return target, replace(use, sites=kept).template_of(use.spine[0])
+
+    def _expand(
+        self, node: Node, first_rewrite: int, used: frozenset[int], rewritten: frozenset[Node]
+    ) -> list[Variant]:
+        """As for a forest: the rewrites in file order, then the children, then their order."""
+        is_argument = node in self._use.sites
+        for index in range(first_rewrite, 0 if node.role == GAP else len(self._rules.rewrites)):
+            rule = self._rules.rewrites[index]
+            result = None if index in used else rule.apply(node, self._scene)
+            # An argument changes in its own tree, unless that would leave it not exactly one node.
+            if result is None or (is_argument and len(result) == 1):
+                continue
+            if len(result) == 1 or node in self._scene.parents.keys() - {self._use.spine[0]}:
+                return self._either(node, rule, index, used, rewritten, result)
+        if is_argument or node.token is not None:
+            return [Variant((node,))]
+        below = [self._child(child, node, used, rewritten) for child in node.children]
+        return [
+            found
+            for variant in _combined(below)
+            for found in self._reordered(Node(node.label, node.role, [*variant.nodes]), variant)
+        ]
+
+    def _child(
+        self, child: Node, parent: Node, used: frozenset[int], rewritten: frozenset[Node]
+    ) -> list[Variant]:
+        self._scene = replace(self._scene, parents={child: parent, **self._scene.parents})
+        is_untouched = child in self._old and child not in rewritten
+        return self._expand(child, 0, frozenset() if is_untouched else used, rewritten)
+
+    def _either(
+        self,
+        node: Node,
+        rule: Rewrite,
+        index: int,
+        used: frozenset[int],
+        rewritten: frozenset[Node],
+        result: list[Node],
+    ) -> list[Variant]:
+        prior = rule.prior
+        chance = (
+            prior.changed / (prior.kept + prior.changed) if prior.fixed is None else prior.fixed
+        )
+        kept = self._expand(node, index + 1, used, rewritten)
+        parts = [
+            self._expand(part, index + 1, used | {index}, rewritten | {node}) for part in result
+        ]
+        return [
+            *(variant.by(rule, 1 - chance, False) for variant in kept),
+            *(variant.by(rule, chance, True) for variant in _combined(parts)),
+        ]
+
+    def _reordered(self, node: Node, variant: Variant) -> Iterator[Variant]:
+        bare = Node(node.label, node.role, [child for child in node.children if child.role != GAP])
+        rule = self._rules.rule_for(bare) if len(bare.children) > 1 else None
+        has_adjuncts = any(child.role == GAP and child.children for child in node.children)
+        if rule is None or (has_adjuncts and isinstance(rule, OrderRule)):
+            yield replace(variant, nodes=(node,))
+            return
+        key = bare.label, *((child.role, child.label, child.lifted) for child in bare.children)
+        if key not in self._orders:
+            self._orders[key] = _orders(bare, rule, self._rules)
+        for order, weight in self._orders[key]:
+            is_change = list(order) != sorted(order)
+            moves = variant.free_moves + (is_change and isinstance(rule, FreeRule))
+            if moves <= 1:
+                children = self._with_gaps(node, bare, order) if is_change else node.children
+                moved = replace(
+                    variant, nodes=(Node(node.label, node.role, children),), free_moves=moves
+                )
+                yield moved.by(rule, weight, is_change)
+
+    def _with_gaps(self, node: Node, bare: Node, order: _Order) -> list[Node]:
+        """Gaps keep their side of the head, and alternate with the children from it outward."""
+        head = next(
+            (c for c in bare.children if c not in self._use.sites and _words(c)), bare.children[0]
+        )
+        children = [bare.children[child] for child in order]
+
+        def outward(nodes: list[Node], step: int) -> list[Node]:
+            return nodes[nodes.index(head) :: step][1:]
+
+        sides = []
+        for step in (-1, 1):
+            gaps = [child for child in outward(node.children, step) if child.role == GAP]
+            pairs = zip_longest(gaps, outward(children, step))
+            sides.append([child for pair in pairs for child in pair if child is not None])
+        return [*sides[0][::-1], head, *sides[1]]
+
+
+def _words(node: Node) -> tuple[tuple[int, str], ...]:
+    return tuple((token.position, token.word) for token in node.tokens() if not token.silent)
+
+
+def _with_anchor(use: Use, anchor: Token) -> Use:
+    role = use.spine[-1].role if use.is_dependency else anchor.tag
+    spine = [Node(anchor.tag, role, token=anchor)]
+    for node, old in zip(use.spine[-2::-1], use.spine[::-1], strict=False):
+        children = [spine[0] if child is old else child for child in node.children]
+        spine.insert(0, Node(anchor.tag if use.is_dependency else node.label, node.role, children))
+    return replace(use, spine=spine)
+
+
+def _combined(parts: list[list[Variant]]) -> Iterable[Variant]:
+    if math.prod(map(len, parts)) > MOST_VARIANTS:
+        raise InputError(
+            f"the rules make over {MOST_VARIANTS:,} variants of a word's tree; narrow them"
+        )
+    for chosen in product(*parts):
+        yield Variant(
+            tuple(node for variant in chosen for node in variant.nodes),
+            math.prod(variant.weight for variant in chosen),
+            frozenset().union(*(variant.rules for variant in chosen)),
+            any(variant.is_fixed for variant in chosen),
+            sum(variant.free_moves for variant in chosen),
+        )
+
+
+def _orders(node: Node, rule: OrderRule | FreeRule, rules: RuleSet) -> list[tuple[_Order, float]]:
+    """An `order` rule's orders; under `free`, those that moving one child leads to."""
+    prior, shape = rule.prior, arrange(node, rules, ChoiceIndex()).shape
+    kept, changed = prior.kept * math.exp(KEPT_LOG_ODDS), prior.changed
+    if prior.fixed is not None:
+        others = len(rule.orders) - 1 if isinstance(rule, OrderRule) else 1
+        kept, changed = 1 - prior.fixed, prior.fixed / max(1, others)
+    if isinstance(shape, Listed):
+        weights = {
+            order: kept if list(order) == sorted(order) else changed for order in shape.orders
+        }
+    else:
+        assert isinstance(shape, Permuted)
+        weights = {
+            shape.children_in(blocks): math.prod(
+                kept if first < second else changed
+                for first, second in combinations(blocks, 2)
+                if {first, second} <= {*shape.movable} and (first, second) not in shape.precedences
+            )
+            for blocks in shape.single_moves()
+        }
+    total = sum(weights.values())
+    return [(order, weight / total if total else 0.0) for order, weight in weights.items()]

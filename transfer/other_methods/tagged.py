@@ -1,0 +1,150 @@
+"""Tagged sentences with their punctuation taken out, and trees with it put back."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from fst.acceptor import canonical
+from fst.support.files import InputError
+from grammars.treebanks.brackets import BracketTree
+from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.sentences import check_words
+from grammars.treebanks.tagsets import is_punctuation
+from grammars.treebanks.tree import Node, Token, check_layer
+from transfer.models.base import Record
+
+LONGEST_PARSED = 500
+MOST_TAGS = 1000
+_FEW_SENTENCES = 200
+_BRACKET_LABEL = "X"
+
+
+@dataclass(frozen=True)
+class Stripped:
+    sentence: DependencyTree
+    kept: list[int]  # the places of the words that are not punctuation, from 0
+    tags: list[str]  # of those
+
+    @property
+    def length(self) -> int:
+        return len(self.sentence.word_rows)
+
+    def with_heads(self, heads: Sequence[int], notes: Sequence[str] = ()) -> DependencyTree:
+        """`heads` are those of the kept words, from 1. `notes` go to their MISC column.
+
+        A mark goes to the lowest word above both of its neighbours, which crosses no arc.
+        """
+        words = self.sentence.word_rows
+        kept, heads = (self.kept, heads) if self.kept else ([0], [0])
+        numbers = [0, *(place + 1 for place in kept)]
+        rows, passed = [], 0
+        for row in self.sentence.rows:
+            if row.id.isdigit() and passed < len(kept) and row is words[kept[passed]]:
+                row = row._replace(
+                    head=str(numbers[heads[passed]]), deprel="dep" if heads[passed] else "root"
+                )
+                if notes:
+                    name = notes[passed].partition("=")[0]
+                    others = [i for i in row.misc_items() if i.partition("=")[0] != name]
+                    row = row.with_misc([*others, notes[passed]])
+                passed += 1
+            elif row.id.isdigit():
+                row = row._replace(head=str(numbers[_above_gap(heads, passed)]), deprel="punct")
+            rows.append(row)
+        return replace(self.sentence, rows=rows).with_text()
+
+    def with_brackets(self, spans: Sequence[tuple[int, int]]) -> BracketTree:
+        """`spans` are over the kept words. A mark goes in the lowest bracket round both neighbours."""
+        tokens = self.sentence.tokens()
+        inner = [span for span in spans if 1 < span[1] - span[0] < len(self.kept)]
+        opening = Counter(self.kept[start] for start, _ in inner)
+        closing = Counter(self.kept[end - 1] for _, end in inner)
+        stack = [Node(_BRACKET_LABEL, _BRACKET_LABEL)]
+        for place, token in enumerate(tokens):
+            for _ in range(opening[place]):
+                stack.append(Node(_BRACKET_LABEL, _BRACKET_LABEL))
+                stack[-2].children.append(stack[-1])
+            tag = token.any_tag
+            stack[-1].children.append(
+                Node(tag, tag, token=Token(0, token.word, token.word, tag, tag))
+            )
+            del stack[len(stack) - closing[place] :]
+        return BracketTree.of(stack[0])
+
+
+def _above_gap(heads: Sequence[int], words_before: int) -> int:
+    if not 0 < words_before < len(heads):
+        return list(heads).index(0) + 1
+    above, word = set(), words_before
+    while word:
+        above.add(word)
+        word = heads[word - 1]
+    word = words_before + 1
+    while word not in above:
+        word = heads[word - 1]
+    return word
+
+
+def strip(sentences: Sequence[DependencyTree], on: str) -> list[Stripped]:
+    """A sentence with no XPOS or lemmas at all, as from plain text, is read by its one tag."""
+    check_layer(on)
+    stripped = []
+    for sentence in sentences:
+        tokens = sentence.tokens()
+        tags = [token.any_tag for token in tokens]
+        symbols = sentence.words(on)
+        if on in ("tag", "xpos") and set(symbols) == {"_"}:
+            symbols = tags
+        kept = [place for place, tag in enumerate(tags) if not is_punctuation(tag)]
+        stripped.append(Stripped(sentence, kept, [canonical(symbols[place]) for place in kept]))
+    if any(each.tags for each in stripped):
+        check_words([each.tags for each in stripped], on, sentences[0].path)
+    return stripped
+
+
+def select(sides: Sequence[Sequence[Stripped]], max_length: int, record: Record) -> list[int]:
+    """The sentences to train on: those with 1 to `max_length` words in every language."""
+    lengths = [[len(each.tags) for each in row] for row in zip(*sides, strict=True)]
+    chosen = [n for n, row in enumerate(lengths) if min(row) > 0 and max(row) <= max_length]
+    too_long = sum(max(row) > max_length for row in lengths)
+    record.counts |= {
+        "sentences": len(chosen),
+        "words": sum(sum(lengths[n]) for n in chosen),
+        "sentences_too_long": too_long,
+        "sentences_without_words": len(lengths) - len(chosen) - too_long,
+    }
+    if not chosen:
+        cause = f"no sentence has 1 to {max_length} words besides punctuation; raise --max-length"
+        raise InputError(cause, sides[0][0].sentence.path if lengths else None)
+    if len(chosen) < min(_FEW_SENTENCES, too_long):
+        record.warnings.append(
+            f"only {len(chosen):,} of {len(lengths):,} sentences have at most {max_length} words; "
+            "a larger --max-length would train on more"
+        )
+    for side in sides:
+        tags = len({tag for n in chosen for tag in side[n].tags})
+        if tags > MOST_TAGS:
+            cause = f"it has {tags:,} different tags, and the limit is {MOST_TAGS:,}"
+            raise InputError(f"{cause}; give tagged text, not words", side[0].sentence.path)
+        if tags > max(100, record.counts["words"] / len(sides) / 10):
+            record.warnings.append(
+                f"{tags:,} different tags are many for this text; are they words?"
+            )
+    return chosen
+
+
+def warn_of_unknown_tags(
+    sentences: Sequence[Sequence[str]], tag_set: Sequence[str], warnings: list[str]
+) -> None:
+    known = set(tag_set)
+    unknown = Counter(tag for tags in sentences for tag in tags if tag not in known)
+    if unknown:
+        words = sum(map(len, sentences))
+        examples = ", ".join(repr(tag) for tag, _ in unknown.most_common(3))
+        hint = "; is the text tagged, and with the same tag set?" * (2 * unknown.total() > words)
+        warnings.append(
+            f"{unknown.total():,} of {words:,} words have tags that training never saw, such as "
+            f"{examples}{hint}"
+        )
