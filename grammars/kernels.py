@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 from fst.support.arrays import Ints, offsets_of
 
@@ -19,11 +20,21 @@ _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """An upgrade leaves the older release's cache behind, and it may name types that are gone."""
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        try:
+            return super().load_overload(sig, target_context)
+        except (AttributeError, ImportError):
+            self.flush()
+            return None
+
+
 def _compile(function: _Function, **options: object) -> _Function:
-    try:
-        compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
-    except RuntimeError:  # Nowhere to write the cache.
-        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    with suppress(RuntimeError):  # Nowhere to write the cache.
+        compiled._cache = _ForgivingCache(function)
     return cast(_Function, compiled)
 
 

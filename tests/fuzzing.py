@@ -22,13 +22,13 @@ from grammars.tsg.extraction import extract
 from grammars.tsg.heads import DEFAULT_TABLES, HeadTables
 from tests.grammars.test_treebanks import RICH
 from tests.helpers import CASES, parse_trees
-from transfer.bootstrapping.tagging.answers import read_answers
 from transfer.core.forests.corpus import Forests
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.parser import load_rules, pack_names
 from transfer.core.workbench.checking import check
 from transfer.experiments.grid import load_grid
 from transfer.other_methods.bilingual.links import read_links
+from transfer.tagging.answers import read_answers
 
 TREES = [parse_trees(RICH), parse_trees("(S (VP (PRT (RP lA)) (VBP yHb) (NP-SBJ (NN a) (JJ b))))")]
 PIECES = [

@@ -11,6 +11,7 @@ from grammars.tsg.extraction import extract
 from grammars.tsg.heads import HeadTables
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.parser import load_rules
+from transfer.core.runs.chains import Checkpoint
 from transfer.core.workbench.examples import failures
 from transfer.experiments.grid import load_grid
 
@@ -72,6 +73,13 @@ def test_checkpoint_format_1(learner, tmp_path):
         list(map(str, result.trees[:6]))
         == (STORED / f"checkpoint-1-{learner}.ptb").read_text().splitlines()
     )
+
+
+def test_a_match_checkpoint_of_format_1_keeps_what_it_had_learned(tmp_path):
+    stored = shutil.copy(STORED / "checkpoint-1-match.npz", tmp_path / "checkpoint.npz")
+    learned = Checkpoint.load(stored).history.weights
+    result = transfer.run(SOURCE, RULES, learner="match", out=tmp_path, resume=True, **SETTINGS)
+    assert list(result._model.weights.values()) == pytest.approx(learned, abs=1e-6)
 
 
 def test_experiment_format_1():

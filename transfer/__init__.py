@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from transfer.bootstrapping.bootstrapper import BootstrapResult, bootstrap
-    from transfer.bootstrapping.tagging.tagger import tag
     from transfer.core.learners.base import Learner
     from transfer.core.runs.applying import apply
     from transfer.core.runs.model import Posterior
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
     from transfer.other_methods.ccm import train_ccm
     from transfer.other_methods.dmv import train_dmv
     from transfer.other_methods.hidden_tag.model import train_hidden_tag
+    from transfer.tagging.tagger import tag
 
 __all__ = [
     "BootstrapResult",
@@ -60,7 +60,7 @@ __all__ = [
 _HOMES = {
     "BootstrapResult": "bootstrapping.bootstrapper",
     "bootstrap": "bootstrapping.bootstrapper",
-    "tag": "bootstrapping.tagging.tagger",
+    "tag": "tagging.tagger",
     "train_parser": "models.parser",
     "RunResult": "core.runs.result",
     "load_run": "core.runs.result",

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fst.acceptor import NO_STATE, Acceptor
 from fst.automaton import Automaton, as_automaton
 from fst.ngrams.trie import HIGHEST_ORDER, NgramTrie, TrieLayout, encode
 from fst.support.arrays import Floats, Ints, log_of, sum_by
@@ -18,6 +19,7 @@ from fst.support.files import InputError
 
 SMOOTHINGS = ("kneser-ney", "witten-bell", "additive")
 _FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
+_USUAL_DISCOUNT = 0.75
 
 
 def ngram(
@@ -49,6 +51,23 @@ def ngram(
         kept = np.where(trie.is_full(), counts, 0.0)
         lent = np.full(len(trie), pseudocount * vocabulary.outcomes)
     return as_automaton(TrieLayout(trie).automaton(*interpolate(trie, kept, lent), notes))
+
+
+def estimate_text_size(model: Acceptor) -> float | None:
+    """About how many tokens a backoff model was estimated from; None if it has no backoff.
+
+    A history seen c times before T different words lends about D T / c of its mass, where D is the
+    discount. So its backoff weight shows c. The counts of one length of history add up to the text.
+    """
+    lengths, below = np.zeros(model.num_states, np.int64), model.backoff_target
+    while (backs_off := below != NO_STATE).any():
+        lengths, below = (
+            lengths + backs_off,
+            np.where(backs_off, model.backoff_target[below], below),
+        )
+    followers = np.diff(model.first_arc) + model.has_final
+    seen = followers * np.maximum(1, _USUAL_DISCOUNT * np.exp(-model.backoff_log_weight.clip(-50)))
+    return float(sum_by(lengths, seen, 0)[1:].max()) if lengths.any() else None
 
 
 def check_settings(order: int, smoothing: str, pseudocount: float) -> None:

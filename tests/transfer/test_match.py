@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 import fst
 import grammars
 import transfer
-from fst.ngrams.trie import Vocabulary
 from grammars.wcfg.sampling import ForestSampler
 from scripts.planted import plant, planted_share
 from tests.helpers import DEMO, conllu, forests_of, sentences
 from tests.reference.forests import forest_trees
-from transfer.core.learners.contrast import contrast
+from transfer.core.learners.contrast import Contrast
+from transfer.core.learners.evidence import Evidence
+from transfer.core.learners.objective import Constants
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
 
@@ -42,21 +43,20 @@ def test_expected_counts_equal_enumeration(order, seed, spread):
 
 
 def test_the_contrast_rewards_order_and_not_frequency():
-    vocabulary = Vocabulary(("<unk>", "a", "b", "c"), 0)
+    def lines(*counted):
+        return [list(text) for text, count in counted for _ in range(count)]
 
-    def stream(*counted):
-        texts = [text for text, count in counted for _ in range(count)]
-        labels = np.array([vocabulary.symbols.index(word) for text in texts for word in text])
-        return vocabulary.mark_sentences(labels, np.cumsum([0, *map(len, texts)]))
+    output = lines(("ab", 800), ("ba", 200), ("c", 1000))
+    terminals = np.array(["abc".index(word) for line in output for word in line])
 
-    def preference(target):
-        rewards, _ = contrast(
-            vocabulary, target, stream(("ab", 80), ("ba", 20), ("c", 100)), 2, 1.0
-        )
+    def preference(text):
+        evidence = Evidence(fst.ngram(text, 2), 2, text)
+        contrast = Contrast(evidence, "abc", np.ones(3) / 3, np.zeros(3, bool), Constants(tilt=1))
+        rewards, _ = contrast.rewards(terminals, np.cumsum([0, *map(len, output)]))
         return rewards.logprob(["b", "a"]) - rewards.logprob(["a", "b"])
 
-    assert preference(stream(("ab", 20), ("ba", 80), ("c", 100))) > 2
-    assert preference(stream(("ab", 80), ("ba", 20), ("c", 900))) == pytest.approx(0, abs=0.05)
+    assert preference(lines(("ab", 200), ("ba", 800), ("c", 1000))) > 2
+    assert preference(lines(("ab", 800), ("ba", 200), ("c", 9000))) == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize("order", [2, 3, 5])
@@ -98,9 +98,18 @@ def test_a_harmony_carries_an_order_that_the_text_cannot_show(write, tmp_path):
     )
 
 
-@pytest.mark.parametrize("learner", ["match", "gibbs"])
-def test_a_runs_lm_fed_back_gives_the_same_run(learner, tmp_path):
-    settings = {"learner": learner, "sweeps": 4}
+def test_a_runs_lm_stands_in_for_its_text(tmp_path):
+    first = transfer.run(SOURCE, "ud", text=TEXT, order=2, out=tmp_path)
+    second = transfer.run(SOURCE, "ud", lm=tmp_path / "lm.fst")
+    common = [found.order for found in first.learned if found.cases > 50]
+    assert len(common) > 5
+    assert [shares(second)[order] for order in common] == pytest.approx(
+        [shares(first)[order] for order in common], abs=0.1
+    )
+
+
+def test_a_runs_lm_fed_back_gives_the_same_gibbs_run(tmp_path):
+    settings = {"learner": "gibbs", "sweeps": 4}
     first = transfer.run(SOURCE, "ud", text=TEXT, order=2, out=tmp_path / "a", **settings)
     second = transfer.run(
         SOURCE, "ud", lm=tmp_path / "a" / "lm.fst", out=tmp_path / "b", **settings

@@ -19,7 +19,7 @@ from tests.helpers import DEMO, assert_valid_ud, conllu, tbt
 from tests.reference.trees import projective_trees
 from transfer.cli import train_command
 from transfer.models import ccm, dmv
-from transfer.other_methods.tagged import strip
+from transfer.models.tagged import strip
 
 ENGLISH, GOLD = DEMO / "english.conllu", DEMO / "dialect.gold.conllu"
 

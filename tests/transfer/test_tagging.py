@@ -14,13 +14,13 @@ from fst.transducers import WordTransducer
 from grammars.treebanks.tagsets import UPOS
 from tests.helpers import parse_trees, tbt
 from tests.transfer.invented import SOURCE, gold_trees, invented, share_right, write_inputs
-from transfer.bootstrapping.tagging.answers import parse_tags
-from transfer.bootstrapping.tagging.cognates import Cognates
-from transfer.bootstrapping.tagging.glossary import ROUTES, Glossary
-from transfer.bootstrapping.tagging.profile import Profile
-from transfer.bootstrapping.tagging.spelling import END, Spelling
-from transfer.bootstrapping.tagging.word_list import entries_of, link_words
 from transfer.core.lexicons.lexicon import Lexicon
+from transfer.tagging.answers import parse_tags
+from transfer.tagging.cognates import Cognates
+from transfer.tagging.glossary import ROUTES, Glossary
+from transfer.tagging.profile import Profile
+from transfer.tagging.spelling import END, Spelling
+from transfer.tagging.word_list import entries_of, link_words
 
 TREES = grammars.read_treebank(SOURCE)
 ONE_PAIR = np.zeros((2, 1), int)

@@ -20,8 +20,6 @@ from grammars.treebanks.tree import Tree
 from transfer.bootstrapping import outputs, questions
 from transfer.bootstrapping.ordering import Orderer, dependencies
 from transfer.bootstrapping.report import format_bootstrap_report
-from transfer.bootstrapping.tagging.coverage import count_coverage
-from transfer.bootstrapping.tagging.text import RawText, each_source
 from transfer.bootstrapping.training import Trainer
 from transfer.bootstrapping.translating import Translator
 from transfer.bootstrapping.validation import cross_validate
@@ -31,6 +29,8 @@ from transfer.core.runs import folder
 from transfer.models.base import Model, Record, in_pieces
 from transfer.models.parser import ParserModel, as_trees
 from transfer.tables import format_table
+from transfer.tagging.coverage import count_coverage
+from transfer.tagging.text import RawText, each_source
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,12 @@ from fst.support.files import Paths, StrPath, make_folder, write_file
 from fst.support.settings import Progress
 from grammars.parser.examples import Examples
 from grammars.treebanks.dependencies import DependencyTree
-from transfer.bootstrapping.tagging.induction import Inducer
-from transfer.bootstrapping.tagging.text import RawText
 from transfer.core.rules.parser import load_rules
 from transfer.core.runs import folder
 from transfer.core.runs.result import RunResult
 from transfer.core.runs.runner import run
+from transfer.tagging.induction import Inducer
+from transfer.tagging.text import RawText
 
 MOST_ROUNDS = 3
 SETTLED = 0.03  # the share of tags that change, below which another round would learn the same

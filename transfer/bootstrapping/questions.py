@@ -15,8 +15,8 @@ from grammars.parser.examples import UNKNOWN
 from grammars.parser.parser import Parses
 from grammars.parser.tagger import as_rows
 from grammars.treebanks.dependencies import DependencyTree
-from transfer.bootstrapping.tagging.answers import marked_as_guess
-from transfer.bootstrapping.tagging.text import RawText
+from transfer.tagging.answers import marked_as_guess
+from transfer.tagging.text import RawText
 
 WORDS_ASKED = 100
 SENTENCE_WORDS_ASKED = 2000

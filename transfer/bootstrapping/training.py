@@ -16,9 +16,9 @@ from grammars.parser.labeller import Labeller
 from grammars.parser.parser import LEAST_WORDS, Parser, Parses, train_on_tags
 from grammars.parser.tagger import Tagger, as_rows
 from grammars.treebanks.dependencies import DependencyTree
-from transfer.bootstrapping.tagging.glossary import as_hints
-from transfer.bootstrapping.tagging.text import RawText
 from transfer.models.parser import parse_all, with_stated
+from transfer.tagging.glossary import as_hints
+from transfer.tagging.text import RawText
 
 _TAGGER_PASSES = 4
 _RELATIVE_PASSES, _RELATIVE_DAMPING = 2, 100.0

@@ -13,7 +13,7 @@ from fst.support.arrays import Floats, shares_of, sum_rows_by
 from grammars.parser.features import word_key
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.rows import Row
-from transfer.bootstrapping.tagging.text import RawText
+from transfer.tagging.text import RawText
 
 ORIGINS = ("listed", "matched", "respelt", "untranslated")
 _SURE_LINK = 0.3

@@ -9,9 +9,9 @@ import numpy as np
 from fst.support.arrays import Floats, numbered
 from grammars.kernels import map_threads
 from grammars.parser.examples import UNKNOWN, Examples
-from transfer.bootstrapping.tagging.text import RawText
 from transfer.bootstrapping.training import Trainer, with_heads
 from transfer.evaluation.scores import percentage
+from transfer.tagging.text import RawText
 
 FOLDS = 5
 FEWEST_VALIDATED = 10  # trees

@@ -43,7 +43,7 @@ def explain(
     """Show one tree's rules, and its best target trees with their scores."""
     from fst import InputError
     from transfer.core.lexicons.lexicon import Lexicon
-    from transfer.core.runs.inputs import Inputs, load_target, rules_of, trees_of
+    from transfer.core.runs.inputs import Inputs, load_evidence, rules_of, trees_of
     from transfer.core.runs.model import TransferModel
     from transfer.core.workbench import explaining
 
@@ -63,7 +63,7 @@ def explain(
         elif rules is None:
             raise InputError("give --rules with --text or --lm; or --run")
         else:
-            target = load_target(
+            evidence = load_evidence(
                 text,
                 lm,
                 on=on,
@@ -82,7 +82,7 @@ def explain(
                 trees,
                 rule_set,
                 words,
-                target,
+                evidence,
                 on=on,
                 encoding=encoding,
                 skip_bad=False,

@@ -21,10 +21,10 @@ from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.files import read_dependencies
 from grammars.treebanks.segmentation import hard_to_split
 from grammars.treebanks.tree import Tree
-from transfer.bootstrapping.tagging.glossary import Glossary
 from transfer.core.runs import folder
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
-from transfer.other_methods.tagged import warn_of_unknown_tags
+from transfer.models.tagged import warn_of_unknown_tags
+from transfer.tagging.glossary import Glossary
 
 _CELLS_AT_ONCE = 2_000_000  # pairs of words in one sentence
 # What a parser learns from: files and run folders, one list of trees, or several such lists.

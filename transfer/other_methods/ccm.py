@@ -25,7 +25,7 @@ from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.sentences import Sentences, read_unparsed
 from grammars.treebanks.tree import Tree
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
-from transfer.other_methods.tagged import (
+from transfer.models.tagged import (
     LONGEST_PARSED,
     Stripped,
     select,

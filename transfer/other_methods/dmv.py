@@ -29,7 +29,7 @@ from grammars.treebanks.sentences import Sentences, read_unparsed
 from grammars.treebanks.tree import Tree
 from transfer.core.runs import folder
 from transfer.models.base import Model, Record, Request, check_out, in_pieces
-from transfer.other_methods.tagged import LONGEST_PARSED, select, strip, warn_of_unknown_tags
+from transfer.models.tagged import LONGEST_PARSED, select, strip, warn_of_unknown_tags
 
 # The penalty is weighed against a likelihood that grows with the text, so sigma must too.
 SIGMA_PER_WORD = 0.01

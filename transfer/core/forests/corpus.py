@@ -8,15 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.support.arrays import Floats, Ints
+from fst.support.arrays import Bools, Floats, Ints
 from grammars.treebanks.tree import Node, Token, Tree
-from grammars.wcfg.chart import FIRST_TERMINAL
+from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
+from grammars.wcfg.components import Components, Graph, all_components
 from grammars.wcfg.grammar import WCFG
+from grammars.wcfg.inside import log_inside
 from grammars.wcfg.sampling import Draws
 from transfer.core.forests.expansion import Expander
 from transfer.core.forests.parameters import Parameters
 from transfer.core.lexicons.lexicon import Lexicon
-from transfer.core.rules.statements import RuleSet
+from transfer.core.rules.statements import Rewrite, RuleSet
 
 
 class Forests:
@@ -45,6 +47,8 @@ class Forests:
         assembly = expander.assembly
         self.grammar, self._features = assembly.finish(int(self.roots[0]), len(self.parameters))
         self._node_of = assembly.node_of
+        self._tops = np.array(assembly.tops)
+        self._supplied = expander.supplied
         sizes = np.diff([*assembly.tops, self.grammar.num_nonterminals])
         # Nonterminals of one group are resampled together or not at all.
         self.groups: Ints = np.repeat(np.array(expander.groups, np.int32), sizes)
@@ -57,6 +61,71 @@ class Forests:
 
     def expect_cells(self, draws: Draws) -> Floats:
         return np.asarray(self._features.T @ draws.expected_rules)
+
+    def shift(self, before: Draws, after: Draws) -> Floats:
+        """How each cell's expected count changes, apart from its node being reached more or less."""
+        old, new = before.expected_rules, after.expected_rules
+        if self._has_rewrites:
+            old_visits, new_visits = (
+                np.add.reduceat(self._of_tops(x), self._starts) for x in (old, new)
+            )
+            ratios = new_visits / np.where(old_visits > 0, old_visits, 1)
+            old = old * np.repeat(ratios, np.diff(self._starts, append=len(old)))
+        return np.asarray(self._features.T @ (new - old))
+
+    def locally_normalized(self, rule_log_weights: Floats) -> Floats:
+        """Scaled so that each node's own choices weigh 1 in all, whatever lies below them.
+
+        With no rewrites every derivation has the same nodes, so this would change no odds.
+        """
+        if not self._has_rewrites:
+            return rule_log_weights
+        graph, order = self._nodes_apart
+        totals = log_inside(graph._replace(log_weights=rule_log_weights), order, str)[self._tops]
+        totals[totals == -np.inf] = 0.0
+        spread = np.repeat(totals, np.diff(self._starts, append=len(rule_log_weights)))
+        return rule_log_weights - self._of_tops(spread)
+
+    @cached_property
+    def _has_rewrites(self) -> bool:
+        return any(isinstance(choice.rule, Rewrite) for choice in self.parameters.choices)
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """The first rule of each node. Its top's rules come first, and then its helpers'."""
+        return np.asarray(self.grammar.first_rule[self._tops])
+
+    @cached_property
+    def _is_top(self) -> Bools:
+        """For each nonterminal, and in an extra last place for all other symbols."""
+        is_top = np.zeros(self.grammar.num_nonterminals + 1, bool)
+        is_top[self._tops] = True
+        return is_top
+
+    @cached_property
+    def _is_top_rule(self) -> Bools:
+        return self._is_top[self.grammar.heads]
+
+    def _of_tops(self, values: Floats) -> Floats:
+        return values * self._is_top_rule
+
+    @cached_property
+    def _nodes_apart(self) -> tuple[Graph, Components]:
+        """The grammar with each node cut off from its children."""
+        graph = self.grammar.graph
+        left, right = (
+            np.where(self._is_top[np.maximum(side, -1)], np.int32(EMPTY), side)
+            for side in (graph.left, graph.right)
+        )
+        graph = graph._replace(left=left, right=right)
+        return graph, all_components(graph)
+
+    @cached_property
+    def is_at_stake(self) -> Bools:
+        """Which terminals a rewrite supplies, or are one of a word's several translations."""
+        found = np.zeros(len(self.grammar.terminals), bool)
+        found[[FIRST_TERMINAL - symbol for symbol in self._supplied]] = True
+        return found
 
     @cached_property
     def lexical_rules(self) -> tuple[Ints, Ints]:

@@ -1,8 +1,4 @@
-"""From a source tree to its forest: rewrites, then reordering, then the lexicon, at each node.
-
-At a node the rewrites are tried in file order, each on what the earlier ones left. A node that a
-rewrite built is open to all rewrites but those that led to it. Those only grow, so it all ends.
-"""
+"""From a source tree to its forest: rewrites, then reordering, then the lexicon, at each node."""
 
 from __future__ import annotations
 
@@ -20,14 +16,12 @@ from transfer.core.forests.parameters import APPLIED, LEXICON, MATCHED, SKIPPED,
 from transfer.core.forests.shapes import Listed, Options, Shape
 from transfer.core.lexicons.lexicon import Entry, Lexicon
 from transfer.core.rules.building import changed
-from transfer.core.rules.matching import Scene
-from transfer.core.rules.statements import Rewrite, RuleSet
+from transfer.core.rules.rewriting import Fork, Pending, Rewriting
+from transfer.core.rules.statements import RuleSet
 
 MOST_VARIANTS = 50_000
 _LEAF = Listed(((0,),))
-# A node, the first rewrite still to try at it, and the rewrites that built it.
-_Task = tuple[Node, int, frozenset[int]]
-_Steps = Generator[_Task, int, int]
+_Steps = Generator[Pending, int, int]
 
 
 @dataclass
@@ -56,6 +50,7 @@ class Expander:
         self._rules, self._lexicon, self._symbol_of = rules, lexicon, symbol_of
         self._arrangements: dict[tuple[object, ...], Arrangement] = {}
         self._num_groups = 0
+        self.supplied: set[int] = set()  # the terminals that only a choice brings in
         tokens = (
             token for tree in trees if lexicon.parts for token in tree.tokens() if not token.silent
         )
@@ -68,24 +63,27 @@ class Expander:
         nodes = list(tree.root.walk())
         self._tree, self._words = tree, ["", *(token.word for token in tree.tokens())]
         self._parents = {child: node for node in nodes for child in node.children}
-        self._scene = Scene(isinstance(tree, DependencyTree), self._parents)
-        self._built_by: dict[Node, frozenset[int]] = dict.fromkeys(nodes, frozenset())
+        is_dependency = isinstance(tree, DependencyTree)
+        self._rewriting = Rewriting(self._rules.rewrites, nodes, self._parents, is_dependency)
+        self._scene = self._rewriting.scene
         self._leader = {node: node for node in nodes}
         self._owners: list[Node] = []
         self.matched: dict[tuple[Node, str], None] = {}  # in this tree; "" stands for any rule
         self._opening = tree.root
         while len(self._opening.children) == 1:
             self._opening = self._opening.children[0]
-        root = self._run((tree.root, 0, frozenset()), len(nodes) * (1 + len(self._rules.rewrites)))
+        root = self._run(
+            self._rewriting.start(tree.root), len(nodes) * (1 + len(self._rules.rewrites))
+        )
         numbers = {node: self._num_groups + index for index, node in enumerate(nodes)}
         self.groups += [numbers[self._leader_of(owner)] for owner in self._owners]
         self._num_groups += len(nodes)
         return root
 
-    def _run(self, first: _Task, ordinary_size: int) -> int:
+    def _run(self, first: Pending, ordinary_size: int) -> int:
         """Recursion with its own stack, because trees can be deeper than Python's."""
-        done: dict[_Task, int] = {}
-        stack = [(first, self._expand(*first))]
+        done: dict[Pending, int] = {}
+        stack = [(first, self._expand(first))]
         answer: int | None = None
         while stack:
             task, steps = stack[-1]
@@ -96,7 +94,7 @@ class Expander:
                 stack.pop()
                 continue
             if (answer := done.get(wanted)) is None:
-                stack.append((wanted, self._expand(*wanted)))
+                stack.append((wanted, self._expand(wanted)))
             if len(done) > ordinary_size + MOST_VARIANTS:
                 cause = (
                     f"the rewrites make over {MOST_VARIANTS:,} variants of its nodes; narrow them"
@@ -104,62 +102,35 @@ class Expander:
                 raise InputError(cause, self._tree.path, self._tree.line)
         return done[first]
 
-    def _expand(self, node: Node, first_rewrite: int, used: frozenset[int]) -> _Steps:
-        for index in range(first_rewrite, len(self._rules.rewrites)):
-            rule = self._rules.rewrites[index]
-            result = None if index in used else rule.apply(node, self._scene)
-            # The top of a tree has to stay one node.
-            if result is not None and (len(result) == 1 or node in self._parents):
-                return (yield from self._either(node, rule, index, used, result))
+    def _expand(self, pending: Pending) -> _Steps:
+        node = pending.node
+        if (fork := self._rewriting.fork(pending, self._leaves_one_top)) is not None:
+            return (yield from self._either(node, fork))
         if node.token is not None:
             return self._leaf(node, node.token)
         children = []
         for child in node.children:
-            children.append((yield child, 0, self._built_by[child]))
+            children.append((yield self._rewriting.start(child)))
         arrangement = self._arrange(node)
         return self._add(
             node, arrangement.shape, arrangement.cells, children, node, node is self._opening
         )
 
-    def _either(
-        self, node: Node, rule: Rewrite, index: int, used: frozenset[int], result: list[Node]
-    ) -> _Steps:
-        self._count(node, rule.name)
-        inside = set(node.walk())
-        survivors = self._adopt(node, result, used | {index})
-        # What only one of the two outcomes has cannot be sampled apart from the choice.
-        for lost in inside - survivors:
-            self._leader[self._leader_of(lost)] = self._leader_of(node)
-        symbols = [(yield node, index + 1, used)]
-        for part in result:
-            if part is not node and part in inside:
-                symbols.append((yield part, 0, self._built_by[part]))
-            else:
-                symbols.append((yield part, index + 1, used | {index}))
-        choice = self.choices.choice(rule, (MATCHED,), (SKIPPED, APPLIED))
-        return self._add(
-            node, Options((1, len(result))), (choice.cell(0, 0), choice.cell(0, 1)), symbols, None
-        )
+    def _leaves_one_top(self, node: Node, result: list[Node]) -> bool:
+        return len(result) == 1 or node in self._parents
 
-    def _adopt(self, node: Node, result: list[Node], used: frozenset[int]) -> set[Node]:
-        """Note where the new nodes stand and what built them. Returns the old ones among them."""
-        survivors: set[Node] = set()
-        stack = [(part, self._parents.get(node)) for part in result]
-        while stack:
-            part, parent = stack.pop()
-            if part is node and parent is not self._parents.get(node):
-                # Wrapped in a new node: a copy, so that the rewrite does not meet it afresh.
-                assert parent is not None
-                part = Node(node.label, node.role, node.children, node.token, node.lifted)
-                parent.children = [part if child is node else child for child in parent.children]
-            if part in self._built_by:
-                survivors.update(part.walk())
-                continue
-            self._built_by[part], self._leader[part] = used, node
-            if parent is not None:
-                self._parents[part] = parent
-            stack += [(child, part) for child in part.children]
-        return survivors
+    def _either(self, node: Node, fork: Fork) -> _Steps:
+        self._count(node, fork.rule.name)
+        self._leader |= dict.fromkeys(fork.built, node)
+        # What only one of the two outcomes has cannot be sampled apart from the choice.
+        for lost in fork.lost:
+            self._leader[self._leader_of(lost)] = self._leader_of(node)
+        symbols = []
+        for pending in (fork.skipped, *fork.applied):
+            symbols.append((yield pending))
+        choice = self.choices.choice(fork.rule, (MATCHED,), (SKIPPED, APPLIED))
+        cells = choice.cell(0, 0), choice.cell(0, 1)
+        return self._add(node, Options((1, len(fork.applied))), cells, symbols, None)
 
     def _leader_of(self, node: Node) -> Node:
         while self._leader[node] is not node:
@@ -178,24 +149,28 @@ class Expander:
         )
         if translation is None:
             symbol = EMPTY if token.silent else self.assembly.terminal(self._symbol_of(token))
+            if not token.silent and token.word != self._words[token.position]:
+                self.supplied.add(symbol)
             return self._add(node, _LEAF, (NO_CELL,), [symbol], node)
         entry, words = translation
         choice = self.choices.choice(
             LEXICON, ((entry.source,),), tuple((t,) for t in entry.targets), entry.weights
         )
-        leaves = []
+        leaves, symbols = [], set()
         for word in words:
             leaf = changed(node, {"word": word}, self._scene.is_dependency)
             assert leaf.token is not None
+            symbols.add(symbol := self.assembly.terminal(self._symbol_of(leaf.token)))
             leaves.append(
                 self._add(
                     node,
                     _LEAF,
                     (NO_CELL,),
-                    [self.assembly.terminal(self._symbol_of(leaf.token))],
+                    [symbol],
                     leaf,
                 )
             )
+        self.supplied |= symbols if len(symbols) > 1 else set()
         cells = tuple(choice.cell(0, target) for target in range(len(words)))
         return self._add(node, Options((1,) * len(words)), cells, leaves, None)
 
@@ -211,7 +186,7 @@ class Expander:
         if seen not in self._arrangements:
             self._arrangements[seen] = arrange(node, self._rules, self.choices)
         arrangement = self._arrangements[seen]
-        is_source = not self._built_by[node]
+        is_source = not self._rewriting.is_built(node)
         self.tally.past_window += arrangement.past_window and is_source
         if arrangement.rule is not None:
             self._count(node, arrangement.rule)
@@ -221,7 +196,7 @@ class Expander:
 
     def _count(self, node: Node, rule: str) -> None:
         """Once for each source node, however many variants it has."""
-        while self._built_by[node]:
+        while self._rewriting.is_built(node):
             node = self._leader[node]
         if (node, rule) not in self.matched:
             self.matched[node, rule] = self.matched[node, ""] = None

@@ -17,8 +17,8 @@ from grammars.wcfg.sampling import Draws
 from transfer import defaults
 from transfer.core.forests.corpus import Forests
 from transfer.core.forests.parameters import Parameters
+from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.settings import Settings
-from transfer.core.learners.target import Target
 
 State = dict[str, NDArray[Any]]
 
@@ -86,10 +86,10 @@ class Learner(ABC):
 
     @classmethod
     def check(
-        cls, target: Target, settings: Settings, has_lexicon: bool, warnings: list[str]
+        cls, evidence: Evidence, settings: Settings, has_lexicon: bool, warnings: list[str]
     ) -> None:
         """Refuse what it cannot learn from, before any work is done, and warn of what it ignores."""
-        if target.trees:
+        if evidence.trees:
             raise InputError(f"the learner {cls.name} cannot use --trees; use --learner match")
         if has_lexicon and settings.on != "word":
             warnings.append(
@@ -98,15 +98,20 @@ class Learner(ABC):
             )
 
     @classmethod
-    def start(cls, engine: Engine, target: Target, settings: Settings) -> Learner:
-        return cls(engine, target.lm)
+    def constants(cls) -> dict[str, float]:
+        """Those of its own that decide the result, for the run's record."""
+        return {}
+
+    @classmethod
+    def start(cls, engine: Engine, evidence: Evidence, settings: Settings) -> Learner:
+        return cls(engine, evidence.lm)
 
     @classmethod
     def frozen(
-        cls, engine: Engine, target: Target, settings: Settings, log_weights: Floats
+        cls, engine: Engine, evidence: Evidence, settings: Settings, log_weights: Floats
     ) -> Learner:
         """One that draws trees under weights that were learned before."""
-        return _Frozen(engine, target.lm, log_weights)
+        return _Frozen(engine, evidence.lm, log_weights)
 
     @classmethod
     def prior_log_weights(cls, parameters: Parameters) -> Floats:
@@ -117,6 +122,14 @@ class Learner(ABC):
         cls, parameters: Parameters, learned: Floats, settings: Settings
     ) -> Floats:
         return learned
+
+    @classmethod
+    def rule_log_weights(cls, forests: Forests, log_weights: Floats) -> Floats:
+        """The log weights of the forests' rules, from those of the cells."""
+        return forests.log_weights(log_weights)
+
+    def resume(self, state: State, checkpoint_format: int) -> None:
+        self.state = state
 
     @abstractmethod
     def sweep(self) -> Sweep:

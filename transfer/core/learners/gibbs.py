@@ -1,4 +1,11 @@
-"""The Gibbs samplers of Jansche (2005). A cell is p(source outcome | target outcome)."""
+"""The Gibbs samplers of Jansche (2005). A cell is p(source outcome | target outcome).
+
+With the language model Λ and the transfer model Ξ, a sweep draws
+
+    Λ   from p(Λ | T_1 ... T_n)                  (3), in the full model only
+    Ξ   from p(Ξ | S_1 ... S_n, T_1 ... T_n)     (4)
+    T_j in proportion to p(T_j | Λ) p(S_j | T_j, Ξ)   (5), by intersection (section 4)
+"""
 
 from __future__ import annotations
 
@@ -11,12 +18,12 @@ from fst.support.arrays import Floats, Ints, draw_log_dirichlet
 from fst.support.files import InputError
 from grammars.wcfg.sampling import ForestSampler
 from transfer.core.learners.base import Engine, Learner, Sweep
+from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.settings import Settings
-from transfer.core.learners.target import Target
 
 
 class Gibbs(Learner):
-    """The reduced model: draw the transfer model, then the trees, under a fixed language model."""
+    """The reduced model (2): draw the transfer model, then the trees, under a fixed language model."""
 
     name = "gibbs"
 
@@ -41,24 +48,24 @@ class Gibbs(Learner):
 
 
 class GibbsFull(Gibbs):
-    """The full model: the language model is drawn too, given the text and the trees' words."""
+    """The full model (1): the language model is drawn too, given the text and the trees' words."""
 
     name = "gibbs-full"
 
     @classmethod
     def check(
-        cls, target: Target, settings: Settings, has_lexicon: bool, warnings: list[str]
+        cls, evidence: Evidence, settings: Settings, has_lexicon: bool, warnings: list[str]
     ) -> None:
-        if target.sentences is None:
+        if evidence.sentences is None:
             raise InputError(
                 f"{cls.name} takes its prior from the text's counts; give --text, not --lm"
             )
-        super().check(target, settings, has_lexicon, warnings)
+        super().check(evidence, settings, has_lexicon, warnings)
 
     @classmethod
-    def start(cls, engine: Engine, target: Target, settings: Settings) -> Learner:
-        assert target.sentences is not None
-        return cls(engine, *encode(target.sentences), settings.order, settings.pseudocount)
+    def start(cls, engine: Engine, evidence: Evidence, settings: Settings) -> Learner:
+        assert evidence.sentences is not None
+        return cls(engine, *encode(evidence.sentences), settings.order, settings.pseudocount)
 
     def __init__(
         self, engine: Engine, vocabulary: Vocabulary, text: Ints, order: int, pseudocount: float

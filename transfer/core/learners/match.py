@@ -1,13 +1,14 @@
 """The learner `match`: find the transfer model whose output looks like the target text.
 
-A cell is a log-linear weight for its target outcome, given its source. Each sweep samples the
-forests under these weights alone, builds an automaton that rewards what the samples lack, and
-moves the weights towards the counts that the forests have when intersected with it.
+It is ours, and not the paper's. `objective` says what it minimises. Each sweep samples the forests
+under the weights alone, and builds an automaton that rewards what the samples lack. Intersecting the
+forests with that automaton shifts their expected counts, and the shift is the gradient.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
@@ -15,27 +16,21 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from fst.acceptor import Acceptor, any_string
-from fst.ngrams.trie import Vocabulary
-from fst.support.arrays import Floats, Ints, log_sum_by, sum_by
+from fst.support.arrays import Floats, log_sum_by, sum_by
 from fst.support.files import InputError
 from grammars.wcfg.sampling import Draws
+from transfer.core.forests.corpus import Forests
 from transfer.core.forests.parameters import Parameters
-from transfer.core.learners.base import Engine, Learner, Sweep
-from transfer.core.learners.contrast import NOMINAL_TOKENS, contrast
+from transfer.core.learners import release_1
+from transfer.core.learners.base import Engine, Learner, State, Sweep
+from transfer.core.learners.contrast import Contrast
+from transfer.core.learners.evidence import Evidence
+from transfer.core.learners.objective import CONSTANTS
 from transfer.core.learners.observed import observed_orders
 from transfer.core.learners.settings import Settings
-from transfer.core.learners.target import Target
 from transfer.core.learners.tying import factor_matrix
 
-KEPT_LOG_ODDS = 2.0
-_STRENGTH = 0.5
-_STEP = 0.6
-_MOMENTUM = 0.75
-_DAMPING = 0.3
-_TREE_WEIGHT = 10.0  # a case in a target tree, against one in text
-_SAMPLE_TOKENS = 200_000
-_MOST_DRAWS = 100
-_LEAST_WORD_COUNT = 3.0  # nominal; rarer words are pooled into one
+SMALL_TEXT = 1000  # tokens; below this, most of the prior is left standing
 
 
 def normalized(parameters: Parameters, log_weights: Floats) -> Floats:
@@ -59,16 +54,22 @@ class Match(Learner):
 
     @classmethod
     def check(
-        cls, target: Target, settings: Settings, has_lexicon: bool, warnings: list[str]
+        cls, evidence: Evidence, settings: Settings, has_lexicon: bool, warnings: list[str]
     ) -> None:
-        if target.sample is None:
+        if evidence.text is None:
             raise InputError(
                 f"{cls.name} needs weights that are close to probabilities; use --learner gibbs"
             )
-        if not target.lm.is_deterministic:
+        if not evidence.lm.is_deterministic:
             warnings.append(
                 f"the automaton is nondeterministic, so {cls.name} favours sentences with many paths; "
                 "determinise it, or use --learner gibbs"
+            )
+        if evidence.tokens < SMALL_TEXT:
+            size = "the text has" if evidence.is_counted else "the model seems to come from about"
+            warnings.append(
+                f"{size} {evidence.tokens:,} {settings.on}s, which is too small to learn much from, so "
+                f"most of the source's order is kept; give {SMALL_TEXT:,} or more, and best ten times that"
             )
         if has_lexicon and settings.on != "word":
             warnings.append(
@@ -76,19 +77,23 @@ class Match(Learner):
             )
 
     @classmethod
-    def start(cls, engine: Engine, target: Target, settings: Settings) -> Learner:
-        return cls(engine, target, settings)
+    def constants(cls) -> dict[str, float]:
+        return asdict(CONSTANTS)
+
+    @classmethod
+    def start(cls, engine: Engine, evidence: Evidence, settings: Settings) -> Learner:
+        return cls(engine, evidence, settings)
 
     @classmethod
     def frozen(
-        cls, engine: Engine, target: Target, settings: Settings, log_weights: Floats
+        cls, engine: Engine, evidence: Evidence, settings: Settings, log_weights: Floats
     ) -> Learner:
-        return cls(engine, target, settings, log_weights)
+        return cls(engine, evidence, settings, log_weights)
 
     @classmethod
     def prior_log_weights(cls, parameters: Parameters) -> Floats:
         """With no evidence, the source order is kept."""
-        bonus = KEPT_LOG_ODDS * (parameters.is_kept & parameters.is_reordering)
+        bonus = CONSTANTS.kept_log_odds * (parameters.is_kept & parameters.is_reordering)
         return normalized(parameters, parameters.with_fixed(bonus + np.log(parameters.prior)))
 
     @classmethod
@@ -97,52 +102,58 @@ class Match(Learner):
     ) -> Floats:
         return sharpened(parameters, learned, settings.temperature)
 
+    @classmethod
+    def rule_log_weights(cls, forests: Forests, log_weights: Floats) -> Floats:
+        """Each node's orders share a weight of 1, so that a rewrite's weight is its rate."""
+        return forests.locally_normalized(forests.log_weights(log_weights))
+
     def __init__(
-        self, engine: Engine, target: Target, settings: Settings, start: Floats | None = None
+        self, engine: Engine, evidence: Evidence, settings: Settings, start: Floats | None = None
     ) -> None:
         """`start` has log weights, by default the prior's."""
-        super().__init__(engine, target.lm)
-        if target.sample is None:
+        super().__init__(engine, evidence.lm)
+        if evidence.text is None:
             raise InputError("the language model's weights are not those of a probability model")
-        self._order, self._temperature = settings.order, settings.temperature
+        self._evidence, self._temperature = evidence, settings.temperature
         forests = self.forests
-        self._observed = observed_orders(target.trees, forests) if target.trees else None
-        self._read_target(*target.sample)
-        self._start = self._informed_prior() if start is None else start
+        self._observed = observed_orders(evidence.trees, forests) if evidence.trees else None
+        self._start = self._informed_prior(evidence) if start is None else start
         first = engine.sampler.exact.draw(
-            any_string(), forests.log_weights(self._start), engine.rng
+            any_string(), self.rule_log_weights(forests, self._start), engine.rng
         )
         tokens = len(first.terminals) + 2 * len(forests.roots)
-        self._scale = NOMINAL_TOKENS / tokens
-        self._draws = min(_MOST_DRAWS, -(-_SAMPLE_TOKENS // tokens))
-        self._matrix = factor_matrix(forests, forests.count_cells(first.rules))
+        self._draws = min(CONSTANTS.most_draws, -(-CONSTANTS.sample_tokens // tokens))
+        self._source_counts = forests.count_cells(first.rules)
+        self._matrix = factor_matrix(forests, self._source_counts, CONSTANTS)
         self.state = {name: np.zeros(self._matrix.shape[1]) for name in ("factors", "velocity")}
 
-    def _read_target(self, labels: Ints, offsets: Ints) -> None:
-        lm = self._lm
-        lm_labels = lm.labels(self.forests.grammar.terminals)
-        # The extra last place is where NO_LABEL points.
-        counts = np.bincount(labels, minlength=len(lm.symbols) + 1)
-        self._terminal_shares = (counts[lm_labels] + 1) / (len(labels) + len(offsets))
-        is_kept = self._terminal_shares * NOMINAL_TOKENS >= _LEAST_WORD_COUNT
-        is_kept[self.forests.lexical_rules[1]] = True
-        kept = np.unique(lm_labels[is_kept & (lm_labels != lm.unknown) & (lm_labels >= 0)])
-        self._vocabulary = Vocabulary(("<unk>", *(lm.symbols[label] for label in kept)), unknown=0)
-        pooled = np.zeros(len(counts), np.int32)
-        pooled[kept] = np.arange(1, len(kept) + 1)
-        self._label_of_terminal = pooled[lm_labels]
-        self._target = self._vocabulary.mark_sentences(pooled[labels], offsets)
+    def resume(self, state: State, checkpoint_format: int) -> None:
+        if checkpoint_format > 1:
+            self.state = state
+            return
+        start = self._informed_prior(Evidence(self._lm, self._evidence.order))
+        learned = start + release_1.shifts(self.forests, self._source_counts, state["factors"])
+        self.state["factors"] = release_1.refit(self.forests, self._matrix, learned, self._start)
 
-    def _informed_prior(self) -> Floats:
+    @cached_property
+    def _contrast(self) -> Contrast:
+        """Its words are chosen by a sample under the prior, the same in every chain and on resuming."""
+        forests, terminals = self.forests, self.forests.grammar.terminals
+        weights = self.rule_log_weights(forests, self._start)
+        rng = np.random.default_rng(0)
+        drawn = self.engine.sampler.exact.draw(any_string(), weights, rng, self._draws).terminals
+        shares = np.bincount(drawn, minlength=len(terminals)) / max(1, len(drawn))
+        return Contrast(self._evidence, terminals, shares, forests.is_at_stake, CONSTANTS)
+
+    def _informed_prior(self, evidence: Evidence) -> Floats:
         """A translation starts in proportion to its frequency, which sweeps learn poorly if it is low."""
-        forests = self.forests
+        forests, parameters = self.forests, self.forests.parameters
         rules, terminals = forests.lexical_rules
         uses = np.maximum(1, forests.count_cells(rules))
-        shares = forests.count_cells(rules, self._terminal_shares[terminals]) / uses
-        frequencies = np.log(shares, out=np.zeros(len(shares)), where=forests.parameters.is_lexical)
-        return normalized(
-            forests.parameters, self.prior_log_weights(forests.parameters) + frequencies
-        )
+        in_text = evidence.shares(forests.grammar.terminals)[terminals]
+        shares = forests.count_cells(rules, in_text) / uses
+        frequencies = np.log(shares, out=np.zeros(len(shares)), where=parameters.is_lexical)
+        return normalized(parameters, self.prior_log_weights(parameters) + frequencies)
 
     def _log_weights(self) -> Floats:
         return normalized(
@@ -151,42 +162,40 @@ class Match(Learner):
 
     def sweep(self) -> Sweep:
         forests, sampler, rng = self.forests, self.engine.sampler, self.engine.rng
-        rule_weights = forests.log_weights(self._log_weights())
+        rule_weights = self.rule_log_weights(forests, self._log_weights())
         alone = sampler.exact.draw(any_string(), rule_weights, rng, self._draws, expect=True)
-        labels = self._label_of_terminal[alone.terminals]
-        sample = self._vocabulary.mark_sentences(labels, alone.terminal_offsets)
-        rewards, mismatch = contrast(self._vocabulary, self._target, sample, self._order, _STRENGTH)
-        drawn = sampler.draw(rewards, rule_weights, rng, None, expect=True)
+        rewards, mismatch = self._contrast.rewards(alone.terminals, alone.terminal_offsets)
+        rewarded = sampler.draw(rewards, rule_weights, rng, None, expect=True)
+        # The trees count as much as the text does, however many there are.
+        scale = CONSTANTS.effective(self._evidence.tokens) * self._draws
+        scale /= max(1, len(alone.terminals))
         counts = forests.expect_cells(alone)
-        self._update(counts * self._scale, forests.expect_cells(drawn) * self._scale)
-        return Sweep(drawn, counts, mismatch)
+        self._update(counts * scale, forests.shift(alone, rewarded) * scale / CONSTANTS.tilt)
+        return Sweep(rewarded, counts, mismatch)
 
-    def _update(self, alone: Floats, rewarded: Floats) -> None:
+    def _update(self, counts: Floats, gradient: Floats) -> None:
         """A damped Newton step on the factors, taking each choice as independent of the others."""
-        factors, groups, matrix = (
-            self.state["factors"],
-            self.forests.parameters.source_group,
-            self._matrix,
-        )
+        factors, groups = self.state["factors"], self.forests.parameters.source_group
         if not len(factors):
             return
-        gradient = (rewarded - alone) / _STRENGTH
         if self._observed is not None:
-            wanted, expected = self._by_trees(self._observed * _TREE_WEIGHT, alone + 1e-9)
-            gradient, alone = gradient + wanted - expected, alone + expected
+            wanted, expected = self._by_trees(self._observed * CONSTANTS.tree_weight, counts + 1e-9)
+            gradient, counts = gradient + wanted - expected, counts + expected
         # Counting what a cell is about to gain keeps a rare outcome from leaping too far.
-        mass = np.maximum(alone, _STEP * np.abs(gradient)) + 1e-12
+        mass = np.maximum(counts, CONSTANTS.step * np.abs(gradient)) + 1e-12
         shares = sparse.csr_array(
             (mass / sum_by(groups, mass, 0)[groups], (groups, np.arange(len(mass))))
         )
-        centred = matrix - (shares @ matrix)[groups]
+        centred = self._matrix - (shares @ self._matrix)[groups]
         curvature = centred.T @ sparse.diags_array(mass) @ centred
-        curvature += sparse.eye_array(len(factors)) * (1 + _DAMPING)
+        curvature += sparse.eye_array(len(factors)) * (1 + CONSTANTS.damping)
         scaling = sparse.diags_array(1 / curvature.diagonal())
         step, unfinished = cg(curvature, centred.T @ gradient - factors, M=scaling)
         rough_steps = self.state.get("rough_steps", np.zeros(1, int)) + bool(unfinished)
         # N-grams show only part of what the curvature assumes, so plain steps fall short.
-        velocity = _MOMENTUM * self.state["velocity"] + _STEP * step
+        velocity = CONSTANTS.momentum * self.state["velocity"]
+        velocity[velocity * step < 0] *= 1 - CONSTANTS.braking
+        velocity += CONSTANTS.step * step
         self.state = {
             "factors": factors + velocity,
             "velocity": velocity,
@@ -214,8 +223,8 @@ class Match(Learner):
 
     def sample(self) -> Sweep:
         forests = self.forests
-        weights = forests.log_weights(
-            sharpened(forests.parameters, self._log_weights(), self._temperature)
+        weights = self.rule_log_weights(
+            forests, sharpened(forests.parameters, self._log_weights(), self._temperature)
         )
         draws = self._in_context(self.engine.draw(self._allowed, weights, None).draws, weights)
         return Sweep(draws, forests.count_cells(draws.rules), math.nan)
@@ -227,7 +236,9 @@ class Match(Learner):
             return draws
         weights = np.where(np.diff(grammar.first_rule)[grammar.heads] == 1, 0.0, -np.inf)
         weights[draws.rules] = 0.0
-        weights[rules] = rule_weights[rules] - np.log(self._terminal_shares[terminals])
+        weights[rules] = rule_weights[rules] - np.log(
+            self._evidence.shares(grammar.terminals)[terminals]
+        )
         return self.engine.sampler.exact.draw(self._lm, weights, self.engine.rng)
 
     def weights(self) -> Floats:

@@ -7,9 +7,9 @@ import inspect
 from fst.support.files import WrongTypeError
 from fst.support.settings import require_one_of
 from transfer.core.learners.base import Learner
+from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.gibbs import Gibbs, GibbsFull
 from transfer.core.learners.match import Match
-from transfer.core.learners.target import Target
 
 LEARNERS: dict[str, type[Learner]] = {kind.name: kind for kind in (Match, Gibbs, GibbsFull)}
 
@@ -27,8 +27,8 @@ def find_learner(given: str | type[Learner]) -> type[Learner]:
     return given
 
 
-def best_learner(target: Target, warnings: list[str]) -> type[Learner]:
-    if target.sample is not None:
+def best_learner(evidence: Evidence, warnings: list[str]) -> type[Learner]:
+    if evidence.text is not None:
         return Match
     warnings.append(
         f"the automaton's weights are far from probabilities, so the learner is {Gibbs.name}"

@@ -22,24 +22,17 @@ from grammars.treebanks.labels import split_label
 from grammars.treebanks.tree import HEAD
 from transfer.core.forests.corpus import Forests
 from transfer.core.forests.parameters import Choice
+from transfer.core.learners.objective import Constants
 from transfer.core.rules.statements import FreeRule
-
-# How far each kind of factor may move a pair's log odds, as a standard deviation.
-_OWN = 0.3
-_SIDE = 0.2
-_HARMONY = 1.2
-_OUTCOME = 1.5  # of a listed order, a rewrite or a word
-# How much a pair from opposite sides of the head follows the sides of its two members.
-_ACROSS_HEAD = 0.15
-# A lexicon's errors and gaps look like differences of order, so with one, orders move less freely.
-_WITH_LEXICON = 0.2
 
 _Factors = Iterator[tuple[Hashable, float]]
 
 
-def factor_matrix(forests: Forests, source_counts: Floats) -> sparse.csr_array:
+def factor_matrix(
+    forests: Forests, source_counts: Floats, constants: Constants
+) -> sparse.csr_array:
     """Cells by factors. `source_counts` has each source order's frequency in its row of cells."""
-    tying = _Tying(forests, source_counts)
+    tying = _Tying(forests, source_counts, constants)
     columns: dict[Hashable, int] = {}
     entries: dict[tuple[int, int], float] = defaultdict(float)
     for choice in forests.parameters.choices:
@@ -57,8 +50,8 @@ def factor_matrix(forests: Forests, source_counts: Floats) -> sparse.csr_array:
 
 
 class _Tying:
-    def __init__(self, forests: Forests, source_counts: Floats) -> None:
-        self._freedom = _WITH_LEXICON if forests.parameters.is_lexical.any() else 1.0
+    def __init__(self, forests: Forests, source_counts: Floats, constants: Constants) -> None:
+        self._constants = constants
         self._harmonies = forests.rules.harmonies
         self._seen = {
             (choice.rule.name, *order): count
@@ -70,16 +63,17 @@ class _Tying:
 
     def factors(self, choice: Choice, source: int, target: int) -> _Factors:
         if not isinstance(choice.rule, FreeRule):
-            yield (choice.first_cell, target), _OUTCOME
+            yield (choice.first_cell, target), self._constants.outcome_spread
             return
         # The two orders of a pair each take half of its log odds.
         half = 0.5 if source == target else -0.5
         for name, value in self._staying(choice.rule.name, *choice.sources[source]):
-            yield name, self._freedom * half * value
+            yield name, half * value
 
     def _staying(self, rule: str, first: str, second: str) -> _Factors:
         """The factors in the log odds that `first` stays before `second`."""
-        yield ("pair", rule, *sorted([first, second])), _OWN if first < second else -_OWN
+        own, across = self._constants.pair_spread, self._constants.across_head
+        yield ("pair", rule, *sorted([first, second])), own if first < second else -own
         if HEAD in (first, second) or not any(
             (rule, name, HEAD) in self._seen for name in (first, second)
         ):
@@ -89,19 +83,25 @@ class _Tying:
         both_left, both_right = first_left * second_left, (1 - first_left) * (1 - second_left)
         apart = first_left * (1 - second_left)
         total = both_left + both_right + apart
-        yield from self._leaning(rule, first, HEAD, (both_left + _ACROSS_HEAD * apart) / total)
-        yield from self._leaning(rule, HEAD, second, (both_right + _ACROSS_HEAD * apart) / total)
+        yield from self._leaning(rule, first, HEAD, (both_left + across * apart) / total)
+        yield from self._leaning(rule, HEAD, second, (both_right + across * apart) / total)
 
     def _leaning(self, rule: str, first: str, second: str, share: float) -> _Factors:
         pair = sorted([first, second])
         bare_pair = sorted(split_label(name.partition("/")[0])[0] for name in pair)
         sign = share if first < second else -share
-        yield ("side", rule, *pair), sign * _SIDE
+        yield ("side", rule, *pair), sign * self._constants.side_spread
         bare_first = split_label(first.partition("/")[0])[0]
         if bare_pair[0] != bare_pair[1]:
-            yield ("side", *bare_pair), (share if bare_first == bare_pair[0] else -share) * _SIDE
+            yield (
+                ("side", *bare_pair),
+                (share if bare_first == bare_pair[0] else -share) * self._constants.side_spread,
+            )
         for harmony in self._harmonies:
-            yield harmony.name, share * _HARMONY * harmony.direction(first, second)
+            yield (
+                harmony.name,
+                share * self._constants.harmony_spread * harmony.direction(first, second),
+            )
 
     def _left_share(self, rule: str, name: str) -> float:
         left, right = self._seen.get((rule, name, HEAD), 0), self._seen.get((rule, HEAD, name), 0)

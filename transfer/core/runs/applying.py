@@ -42,7 +42,7 @@ def apply(
     progress("reading", 0, 1)
     if isinstance(run, RunResult):
         model, home = run._model, run.treebank and run.treebank.parent
-        lm_file = b"" if out is None else format_fst(model.target.lm)
+        lm_file = b"" if out is None else format_fst(model.evidence.lm)
         parts = {
             "lm": lm_file,
             "rules": model.rules.text.encode(),
@@ -63,7 +63,7 @@ def apply(
         source,
         model.rules,
         model.lexicon,
-        model.target,
+        model.evidence,
         on=model.settings.on,
         encoding=encoding,
         skip_bad=skip_bad,
@@ -85,7 +85,7 @@ def apply(
 
     def make_learner(engine: Engine) -> Learner:
         log_weights = model.log_weights(engine.forests.parameters, warnings)
-        return kind.frozen(engine, model.target, settings, log_weights)
+        return kind.frozen(engine, model.evidence, settings, log_weights)
 
     record = folder.new_record(settings, {"source": describe(source, inputs.trees), **described})
     learning = Learning(inputs, kind, settings, record, jobs, progress)

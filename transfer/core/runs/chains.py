@@ -17,7 +17,7 @@ from fst.support.settings import Progress
 from transfer.core.learners.base import Learner, State, Sweep
 from transfer.core.learners.settings import Settings
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2  # in format 1, the factors of `match` had other scales
 _TRACKED_CHOICES = 200
 _PATIENCE = 20  # how many times as long as a checkpoint took to wait before the next
 
@@ -56,6 +56,7 @@ class Checkpoint:
     random_state: Mapping[str, Any] | None = None
     learner_state: State = field(default_factory=dict)
     levels: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    format_read: int = CHECKPOINT_FORMAT
 
     def save(self, path: Path) -> None:
         history = self.history
@@ -91,7 +92,8 @@ class Checkpoint:
                 header.get("notes", []),
             )
             state = under_prefix("learner", stored)
-            return cls(header["record"], history, header["random_state"], state, stored["levels"])
+            record, random_state = header["record"], header["random_state"]
+            return cls(record, history, random_state, state, stored["levels"], header["format"])
         except KeyError as error:
             raise InputError(damaged, path) from error
 
@@ -115,7 +117,8 @@ def run_chains(
         if first:
             assert checkpoint.random_state is not None
             engine.rng.bit_generator.state = checkpoint.random_state
-            learner.state, engine.sampler.levels = checkpoint.learner_state, checkpoint.levels
+            learner.resume(checkpoint.learner_state, checkpoint.format_read)
+            engine.sampler.levels = checkpoint.levels
         for done in range(first, length):
             progress("sweeping", len(history.rows), length * settings.chains)
             sweep = learner.sample() if done >= settings.sweeps else learner.sweep()

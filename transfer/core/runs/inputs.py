@@ -17,7 +17,7 @@ from grammars.treebanks.files import read_treebank
 from grammars.treebanks.sentences import Sentences, check_words, read_sentences
 from grammars.treebanks.tree import Tree, check_layer
 from transfer import defaults
-from transfer.core.learners.target import Target
+from transfer.core.learners.evidence import Evidence
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.parser import load_rules, parse_rules
 from transfer.core.rules.statements import RuleSet
@@ -37,7 +37,7 @@ class Inputs:
     skipped: list[InputError]
     rules: RuleSet
     lexicon: Lexicon
-    target: Target
+    evidence: Evidence
     reading: Reading
     warnings: list[str]
 
@@ -47,7 +47,7 @@ class Inputs:
         source: Trees,
         rules: RuleSet,
         lexicon: Lexicon,
-        target: Target,
+        evidence: Evidence,
         *,
         on: str,
         encoding: str | None,
@@ -58,8 +58,8 @@ class Inputs:
         """Read the trees and, if it `needs_lm`, make sure that the language model can read them."""
         skipped: list[InputError] = []
         trees = trees_of("source", source, encoding, skipped if skip_bad else None)
-        reading = choose_reading(trees, target.lm, on, lexicon, warnings, needed=needs_lm)
-        return cls(trees, skipped, rules, lexicon, target, reading, warnings)
+        reading = choose_reading(trees, evidence.lm, on, lexicon, warnings, needed=needs_lm)
+        return cls(trees, skipped, rules, lexicon, evidence, reading, warnings)
 
 
 def are_paths(given: object) -> TypeGuard[Paths]:
@@ -100,7 +100,7 @@ def is_rule_text(given: StrPath) -> bool:
     return bool(is_like_rules) and not os.path.isfile(given)
 
 
-def load_target(
+def load_evidence(
     text: Sentences | None,
     lm: LanguageModel | None,
     *,
@@ -113,7 +113,7 @@ def load_target(
     encoding: str | None,
     warnings: list[str],
     trees: Sequence[Tree] = (),
-) -> Target:
+) -> Evidence:
     """With no `order`, a backoff model's own is taken."""
     if (text is None) == (lm is None):
         raise InputError("give either --text (target sentences) or --lm (a model of them)")
@@ -123,7 +123,7 @@ def load_target(
         sentences = _sentences_of(text, on, encoding, warnings)
         model = fst.ngram(sentences, order, smoothing=smoothing, pseudocount=pseudocount)
         warnings += model.notes
-        return Target(model, order, sentences, trees)
+        return Evidence(model, order, sentences, trees)
     if isinstance(lm, fst.Automaton):
         model = lm
     elif isinstance(lm, str | os.PathLike):
@@ -135,7 +135,7 @@ def load_target(
     warnings += model.notes
     is_ngram = model.backoff_depth > 0 or model.num_states == 1
     own_order = model.backoff_depth + 1 if is_ngram else defaults.ORDER
-    return Target(model, own_order if order is None else order, None, trees)
+    return Evidence(model, own_order if order is None else order, None, trees)
 
 
 def _sentences_of(

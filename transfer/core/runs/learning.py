@@ -17,8 +17,8 @@ from grammars.treebanks.tree import Tree
 from grammars.wcfg.chart import NO_BUDGET
 from transfer.core.forests.corpus import Forests
 from transfer.core.learners.base import Engine, Learner, mean_weights
+from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.settings import Settings
-from transfer.core.learners.target import Target
 from transfer.core.runs import census, folder, params
 from transfer.core.runs.chains import Checkpoint, History, run_chains
 from transfer.core.runs.convergence import diagnose
@@ -83,7 +83,7 @@ class Learning:
         spreads = diagnose(history, self.settings, outcomes, inputs.warnings)
         record = self.record | {
             "treebank": f"treebank{inputs.trees[0].suffix}",
-            "counts": census.count_source(forests, inputs.reading, inputs.target.lm)
+            "counts": census.count_source(forests, inputs.reading, inputs.evidence.lm)
             | {
                 "trees_skipped": len(inputs.skipped),
                 "trees_in_blocks": history.in_blocks,
@@ -100,9 +100,9 @@ class Learning:
         weights = dict(
             zip(params.names_of(forests.parameters), history.weights.tolist(), strict=True)
         )
-        target = Target(inputs.target.lm, inputs.target.order)
+        evidence = Evidence(inputs.evidence.lm, inputs.evidence.order)
         model = TransferModel(
-            self.learner, self.settings, inputs.rules, inputs.lexicon, target, weights
+            self.learner, self.settings, inputs.rules, inputs.lexicon, evidence, weights
         )
         return Learned(model, written, record, forests, history, cell_counts)
 
@@ -143,7 +143,7 @@ class Learning:
         weights = forests.log_weights(log_of(mean_weights(forests.parameters, cell_counts)))
         budgets = np.full(len(self.inputs.trees), self.settings.budget or NO_BUDGET)
         totals = engine.sampler.exact.draw(
-            self.inputs.target.lm, weights, engine.rng, budgets=budgets
+            self.inputs.evidence.lm, weights, engine.rng, budgets=budgets
         ).log_totals
         total = float(totals[totals != -np.inf].sum())
         return None if math.isnan(total) else total

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -23,9 +23,9 @@ from grammars.wcfg.grammar import WCFG
 from transfer.core.forests.corpus import Forests
 from transfer.core.forests.parameters import Parameters
 from transfer.core.learners.base import Learner
+from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.registry import stored_learner
 from transfer.core.learners.settings import Settings
-from transfer.core.learners.target import Target
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.parser import load_rules
 from transfer.core.rules.statements import RuleSet
@@ -38,7 +38,7 @@ class Posterior:
     """The target trees of one source tree, each with its weight."""
 
     _forests: Forests  # of the one tree
-    _log_weights: Floats  # of the cells
+    _log_weights: Floats  # of their rules
     _lm: Acceptor
     _reading: Reading
     _lm_counts: bool  # or else it only says which trees are allowed
@@ -48,7 +48,7 @@ class Posterior:
 
     @cached_property
     def _forest(self) -> WCFG:
-        return self._forests.forest(0, self._log_weights)
+        return replace(self._forests.grammar, log_weights=self._log_weights)
 
     @cached_property
     def _both(self) -> WCFG:
@@ -88,7 +88,7 @@ class TransferModel:
     settings: Settings
     rules: RuleSet
     lexicon: Lexicon
-    target: Target
+    evidence: Evidence
     weights: Mapping[params.CellName, float]
 
     @classmethod
@@ -100,7 +100,7 @@ class TransferModel:
             settings,
             load_rules(path / folder.RULES),
             Lexicon(folder.lexicon_files(path), settings.candidates),
-            Target(fst.load(path / folder.LM), settings.order),
+            Evidence(fst.load(path / folder.LM), settings.order),
             params.read_weights(path / folder.PARAMS),
         )
 
@@ -120,9 +120,10 @@ class TransferModel:
     def posterior(self, tree: Tree, warnings: list[str]) -> Posterior:
         if not isinstance(tree, Tree):
             raise WrongTypeError.of("tree", "a grammars.Tree", tree)
-        lm, learner = self.target.lm, self.learner
+        lm, learner = self.evidence.lm, self.learner
         reading = choose_reading([tree], lm, self.settings.on, self.lexicon, warnings, needed=False)
         forests = Forests([tree], self.rules, reading, self.lexicon)
         learned = self.log_weights(forests.parameters, warnings)
         log_weights = learner.log_weights_for_drawing(forests.parameters, learned, self.settings)
-        return Posterior(forests, log_weights, lm, reading, learner.samples_posterior)
+        rule_weights = learner.rule_log_weights(forests, log_weights)
+        return Posterior(forests, rule_weights, lm, reading, learner.samples_posterior)

@@ -25,7 +25,7 @@ from transfer.core.runs.inputs import (
     describe_lm,
     is_rule_text,
     listed,
-    load_target,
+    load_evidence,
     rules_of,
     trees_of,
 )
@@ -79,7 +79,7 @@ def run(
     progress("reading", 0, 1)
     source, text, trees = map(listed, (source, text, trees))
     rule_set, words = rules_of(rules, disable, encoding), Lexicon(lexicon, candidates, encoding)
-    target = load_target(
+    evidence = load_evidence(
         text,
         lm,
         on=on,
@@ -97,18 +97,18 @@ def run(
         source,
         rule_set,
         words,
-        target,
+        evidence,
         on=on,
         encoding=encoding,
         skip_bad=skip_bad,
         warnings=warnings,
     )
-    if target.trees and type(target.trees[0]) is not type(inputs.trees[0]):
+    if evidence.trees and type(evidence.trees[0]) is not type(inputs.trees[0]):
         cause = "--trees must be of the source's kind: dependencies or brackets"
-        raise InputError(cause, target.trees[0].path)
-    kind = kind or best_learner(target, warnings)
+        raise InputError(cause, evidence.trees[0].path)
+    kind = kind or best_learner(evidence, warnings)
     settings = Settings(
-        order=target.order,
+        order=evidence.order,
         on=on,
         learner=kind.name,
         smoothing=smoothing,
@@ -123,12 +123,12 @@ def run(
         encoding=encoding,
         skip_bad=skip_bad,
     )
-    kind.check(target, settings, bool(words.parts), warnings)
-    lm_file = b"" if out is None else format_fst(target.lm)
+    kind.check(evidence, settings, bool(words.parts), warnings)
+    lm_file = b"" if out is None else format_fst(evidence.lm)
     read = {
         "source": (source, inputs.trees),
-        "text": (text, target.sentences),
-        "trees": (trees, target.trees),
+        "text": (text, evidence.sentences),
+        "trees": (trees, evidence.trees),
     }
     described = {name: describe(given, found) for name, (given, found) in read.items() if found}
     if lm is not None:
@@ -137,10 +137,12 @@ def run(
     described["rules"] = folder.describe_content(rules_name, rule_set.text.encode())
     for number, part in enumerate(words.parts, 1):
         described[f"lexicon-{number}"] = folder.describe_content(part.name, part.content)
-    learning = Learning(
-        inputs, kind, settings, folder.new_record(settings, described), jobs, progress
-    )
-    start = partial(kind.start, target=target, settings=settings)
+    record = folder.new_record(settings, described) | {
+        "evidence": {"tokens": evidence.tokens, "counted": evidence.is_counted},
+        "constants": kind.constants(),
+    }
+    learning = Learning(inputs, kind, settings, record, jobs, progress)
+    start = partial(kind.start, evidence=evidence, settings=settings)
     return carry_out(learning, start, out, lm_file, overwrite=overwrite, resume=resume)
 
 

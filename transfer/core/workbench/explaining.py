@@ -27,7 +27,9 @@ def under_prior(inputs: Inputs, index: int) -> Posterior:
     parameters = (Forests(inputs.trees, *parts) if inputs.lexicon.parts else forests).parameters
     weights = dict(zip(parameters.names, mean_weights(parameters, 0.0), strict=True))
     log_weights = log_of(np.array([weights[name] for name in forests.parameters.names]))
-    return Posterior(forests, log_weights, inputs.target.lm, inputs.reading, True)
+    return Posterior(
+        forests, forests.log_weights(log_weights), inputs.evidence.lm, inputs.reading, True
+    )
 
 
 def explain(posterior: Posterior, best: int, dot: Path | None) -> dict[str, Any]:

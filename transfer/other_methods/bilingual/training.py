@@ -11,6 +11,7 @@ from grammars.ccm.counts import Counter
 from grammars.corpus import Corpus
 from grammars.treebanks.sentences import Sentences, read_unparsed
 from transfer.models.base import Record, check_out
+from transfer.models.tagged import Stripped, select, strip
 from transfer.other_methods.bilingual.links import (
     Links,
     estimate_links,
@@ -20,7 +21,6 @@ from transfer.other_methods.bilingual.links import (
 )
 from transfer.other_methods.bilingual.sampler import Sampler
 from transfer.other_methods.ccm import BilingualModel, check_settings
-from transfer.other_methods.tagged import Stripped, select, strip
 
 _Sides = list[list[Stripped]]
 

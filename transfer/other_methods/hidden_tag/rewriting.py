@@ -20,9 +20,10 @@ from grammars.tsg.extraction import Use
 from transfer.core.forests.arrangement import arrange
 from transfer.core.forests.parameters import ChoiceIndex
 from transfer.core.forests.shapes import Listed, Permuted
-from transfer.core.learners.match import KEPT_LOG_ODDS
+from transfer.core.learners.objective import CONSTANTS
 from transfer.core.rules.matching import Scene
-from transfer.core.rules.statements import FreeRule, OrderRule, Rewrite, Rule, RuleSet
+from transfer.core.rules.rewriting import Fork, Pending, Rewriting
+from transfer.core.rules.statements import FreeRule, OrderRule, Rule, RuleSet
 
 MOST_VARIANTS = 5000
 _Order = tuple[int, ...]
@@ -98,10 +99,10 @@ class Rewriter:
         parents = {child: node for node in use.spine for child in node.children}
         if use.source in scene.parents:
             parents[use.spine[0]] = scene.parents[use.source]
-        self._use, self._scene = use, Scene(scene.is_dependency, parents)
-        self._old = {*parents, use.spine[0]}
+        self._use, top = use, use.spine[0]
+        self._rewriting = Rewriting(self._rules.rewrites, top.walk(), parents, scene.is_dependency)
         found: dict[Template, Image] = {}
-        for variant in self._expand(use.spine[0], 0, frozenset(), frozenset()):
+        for variant in self._expand(self._rewriting.start(top)):
             pair = self._pair(variant.nodes[0]) if variant.rules else (use.template, use.template)
             if pair is None:
                 self.beyond_one_tree.update(variant.rules if is_real else ())
@@ -135,58 +136,37 @@ class Rewriter:
         kept = {n: site for n, site in use.sites.items() if site in sites.values() or n.role == GAP}
         return target, replace(use, sites=kept).template_of(use.spine[0])
 
-    def _expand(
-        self, node: Node, first_rewrite: int, used: frozenset[int], rewritten: frozenset[Node]
-    ) -> list[Variant]:
-        """As for a forest: the rewrites in file order, then the children, then their order."""
-        is_argument = node in self._use.sites
-        for index in range(first_rewrite, 0 if node.role == GAP else len(self._rules.rewrites)):
-            rule = self._rules.rewrites[index]
-            result = None if index in used else rule.apply(node, self._scene)
-            # An argument changes in its own tree, unless that would leave it not exactly one node.
-            if result is None or (is_argument and len(result) == 1):
-                continue
-            if len(result) == 1 or node in self._scene.parents.keys() - {self._use.spine[0]}:
-                return self._either(node, rule, index, used, rewritten, result)
-        if is_argument or node.token is not None:
+    def _expand(self, pending: Pending) -> list[Variant]:
+        """As for a forest: the rewrites, then the children, then their order."""
+        node = pending.node
+        if node.role == GAP:
             return [Variant((node,))]
-        below = [self._child(child, node, used, rewritten) for child in node.children]
-        return [
-            found
-            for variant in _combined(below)
-            for found in self._reordered(Node(node.label, node.role, [*variant.nodes]), variant)
-        ]
+        if (fork := self._rewriting.fork(pending, self._is_for_this_tree)) is not None:
+            return self._either(fork)
+        if node in self._use.sites or node.token is not None:
+            return [Variant((node,))]
+        below = [self._expand(self._rewriting.start(child)) for child in node.children]
+        return [found for variant in _combined(below) for found in self._reordered(node, variant)]
 
-    def _child(
-        self, child: Node, parent: Node, used: frozenset[int], rewritten: frozenset[Node]
-    ) -> list[Variant]:
-        self._scene = replace(self._scene, parents={child: parent, **self._scene.parents})
-        is_untouched = child in self._old and child not in rewritten
-        return self._expand(child, 0, frozenset() if is_untouched else used, rewritten)
+    def _is_for_this_tree(self, node: Node, result: list[Node]) -> bool:
+        """An argument changes in its own tree, unless that would leave it not exactly one node."""
+        if len(result) == 1:
+            return node not in self._use.sites
+        return node in self._rewriting.scene.parents and node is not self._use.spine[0]
 
-    def _either(
-        self,
-        node: Node,
-        rule: Rewrite,
-        index: int,
-        used: frozenset[int],
-        rewritten: frozenset[Node],
-        result: list[Node],
-    ) -> list[Variant]:
-        prior = rule.prior
+    def _either(self, fork: Fork) -> list[Variant]:
+        rule, prior = fork.rule, fork.rule.prior
         chance = (
             prior.changed / (prior.kept + prior.changed) if prior.fixed is None else prior.fixed
         )
-        kept = self._expand(node, index + 1, used, rewritten)
-        parts = [
-            self._expand(part, index + 1, used | {index}, rewritten | {node}) for part in result
-        ]
+        applied = _combined(list(map(self._expand, fork.applied)))
         return [
-            *(variant.by(rule, 1 - chance, False) for variant in kept),
-            *(variant.by(rule, chance, True) for variant in _combined(parts)),
+            *(variant.by(rule, 1 - chance, False) for variant in self._expand(fork.skipped)),
+            *(variant.by(rule, chance, True) for variant in applied),
         ]
 
-    def _reordered(self, node: Node, variant: Variant) -> Iterator[Variant]:
+    def _reordered(self, source: Node, variant: Variant) -> Iterator[Variant]:
+        node = Node(source.label, source.role, [*variant.nodes])
         bare = Node(node.label, node.role, [child for child in node.children if child.role != GAP])
         rule = self._rules.rule_for(bare) if len(bare.children) > 1 else None
         has_adjuncts = any(child.role == GAP and child.children for child in node.children)
@@ -255,7 +235,7 @@ def _combined(parts: list[list[Variant]]) -> Iterable[Variant]:
 def _orders(node: Node, rule: OrderRule | FreeRule, rules: RuleSet) -> list[tuple[_Order, float]]:
     """An `order` rule's orders; under `free`, those that moving one child leads to."""
     prior, shape = rule.prior, arrange(node, rules, ChoiceIndex()).shape
-    kept, changed = prior.kept * math.exp(KEPT_LOG_ODDS), prior.changed
+    kept, changed = prior.kept * math.exp(CONSTANTS.kept_log_odds), prior.changed
     if prior.fixed is not None:
         others = len(rule.orders) - 1 if isinstance(rule, OrderRule) else 1
         kept, changed = 1 - prior.fixed, prior.fixed / max(1, others)

@@ -11,9 +11,9 @@ from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.files import read_dependencies
 from grammars.treebanks.sentences import Sentences
 from grammars.treebanks.tree import Tree
-from transfer.bootstrapping.tagging.coverage import count_coverage
-from transfer.bootstrapping.tagging.text import RawText, each_source
 from transfer.core.lexicons.lexicon import LexiconSource
+from transfer.tagging.coverage import count_coverage
+from transfer.tagging.text import RawText, each_source
 
 
 def tag(

@@ -6,8 +6,8 @@ import numpy as np
 
 from fst.support.arrays import Ints
 from grammars.parser.features import word_key
-from transfer.bootstrapping.tagging.glossary import ROUTES
-from transfer.bootstrapping.tagging.text import RawText
+from transfer.tagging.glossary import ROUTES
+from transfer.tagging.text import RawText
 
 _COVERED = 0.4  # the strength of evidence at which a word counts as covered
 _LEAST_COVERAGE = 0.2

@@ -14,10 +14,10 @@ from scipy.special import expit
 from fst.support.archive import Arrays
 from fst.support.arrays import Floats, Ints, log_of, shares_of, sum_by, sum_rows_by
 from grammars.parser.features import Words, word_key
-from transfer.bootstrapping.tagging.cognates import Cognates, nearest
-from transfer.bootstrapping.tagging.profile import Profile, folded
-from transfer.bootstrapping.tagging.spelling import Spelling
-from transfer.bootstrapping.tagging.word_list import WordLinks
+from transfer.tagging.cognates import Cognates, nearest
+from transfer.tagging.profile import Profile, folded
+from transfer.tagging.spelling import Spelling
+from transfer.tagging.word_list import WordLinks
 
 ROUTES = ("listed", "inflected", "respelt")
 # The strength of a piece of evidence is the chance that it is about the word at all.

@@ -14,9 +14,9 @@ from fst.support.arrays import Floats, Ints, numbered, shares_of, sum_by
 from grammars.parser.features import word_key
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tagsets import UPOS_OF_PENN
-from transfer.bootstrapping.tagging.profile import Profile
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.lexicons.table import WordTable
+from transfer.tagging.profile import Profile
 
 _ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _BETWEEN_ALTERNATIVES = re.compile(r"[,;/|،、，；]")

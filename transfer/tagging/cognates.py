@@ -21,8 +21,8 @@ import numpy as np
 from rapidfuzz import distance, process
 
 from fst.support.arrays import Floats, Ints, shares_of
-from transfer.bootstrapping.tagging.profile import folded
-from transfer.bootstrapping.tagging.spelling import END, Spelling
+from transfer.tagging.profile import folded
+from transfer.tagging.spelling import END, Spelling
 
 _CANDIDATES = 12  # by each of the two spellings
 _LIST_ROUNDS, _TEXT_ROUNDS = 5, 2

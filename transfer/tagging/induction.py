@@ -30,9 +30,9 @@ from grammars.parser.chain import analyse_chains
 from grammars.parser.examples import UNKNOWN
 from grammars.parser.features import Words
 from grammars.parser.tagger import as_rows
-from transfer.bootstrapping.tagging.glossary import TagEvidence
-from transfer.bootstrapping.tagging.profile import Profile, folded, tag_bigrams, with_edge
-from transfer.bootstrapping.tagging.shapes import log_capitals, tag_by_shape
+from transfer.tagging.glossary import TagEvidence
+from transfer.tagging.profile import Profile, folded, tag_bigrams, with_edge
+from transfer.tagging.shapes import log_capitals, tag_by_shape
 
 _ROUNDS = 5
 _TRUST = 0.9  # in the strongest evidence

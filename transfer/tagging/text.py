@@ -21,19 +21,19 @@ from grammars.treebanks.files import read_dependencies
 from grammars.treebanks.segmentation import hard_to_split
 from grammars.treebanks.sentences import Sentences, read_unparsed
 from grammars.treebanks.tagsets import UPOS
-from transfer.bootstrapping.tagging.answers import (
+from transfer.core.lexicons.lexicon import Lexicon, LexiconSource
+from transfer.core.runs import folder
+from transfer.tagging.answers import (
     Answers,
     by_spelling,
     read_answers,
     spelling_of,
     without_marks,
 )
-from transfer.bootstrapping.tagging.glossary import Glossary, TagEvidence
-from transfer.bootstrapping.tagging.induction import Inducer
-from transfer.bootstrapping.tagging.profile import Profile, tag_bigrams
-from transfer.bootstrapping.tagging.word_list import WordLinks, entries_of, link_words
-from transfer.core.lexicons.lexicon import Lexicon, LexiconSource
-from transfer.core.runs import folder
+from transfer.tagging.glossary import Glossary, TagEvidence
+from transfer.tagging.induction import Inducer
+from transfer.tagging.profile import Profile, tag_bigrams
+from transfer.tagging.word_list import WordLinks, entries_of, link_words
 
 _LATER_TAG = 1 / 3  # of each further tag in a cell, against the one before it
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from fst.support.arrays import Floats, Ints, offsets_of, shares_of
 from grammars.kernels import kernel
-from transfer.bootstrapping.tagging.profile import folded
+from transfer.tagging.profile import folded
 
 LONGEST_WORD = 40
 END = " "  # as the next letter
