@@ -29,9 +29,12 @@ class Automaton(Acceptor):
         """
         return to_pynini(machine_of(self, exact=exact), arc_type)
 
-    def save(self, path: StrPath, *, exact: bool = False) -> None:
-        """Write `.arpa`, `.fst` or `.att` (with its `.syms`), as the name says; `.gz` may follow."""
-        save(self, path, exact)
+    def save(self, path: StrPath, *, exact: bool = False, arc_type: str = "log64") -> None:
+        """Write `.arpa`, `.fst` or `.att` (with its `.syms`), as the name says; `.gz` may follow.
+
+        A `.fst` has arcs of `arc_type`: "log64", "log" or "standard".
+        """
+        save(self, path, exact, arc_type)
 
 
 def as_automaton(acceptor: Acceptor) -> Automaton:

@@ -8,9 +8,10 @@ from pathlib import Path
 from fst.automaton import Automaton, as_automaton
 from fst.ngrams.arpa import is_arpa, parse_arpa
 from fst.openfst import att, binary
+from fst.openfst.containers import read_member
 from fst.openfst.layout import LABEL_ZERO_MEANINGS, automaton_of_file
 from fst.saving import table_beside
-from fst.support.files import InputError, StrPath, decode, read_bytes, read_text
+from fst.support.files import InputError, StrPath, decode, read_text
 
 
 def load(
@@ -20,7 +21,9 @@ def load(
     label_zero: str | None = None,
     encoding: str | None = None,
 ) -> Automaton:
-    """Read ARPA, an OpenFst binary file or AT&T text, compressed or not; the content tells which.
+    """Read ARPA, an OpenFst file or AT&T text, compressed or not; the content tells which.
+
+    `models.far:NAME` names a member of a FAR archive that has several.
 
     `symbols` names a symbol table, by default the file's own or the `.syms` file beside it.
     `label_zero` is "backoff" or "epsilon". If neither it nor the file says, the automaton's shape
@@ -28,11 +31,7 @@ def load(
     """
     if label_zero not in (None, *LABEL_ZERO_MEANINGS):
         raise InputError(f"--label-zero must be backoff or epsilon, not {label_zero!r}")
-    data = read_bytes(path)
-    if data.startswith(b"mmap lm"):
-        raise InputError(
-            "this is KenLM's binary format; give the ARPA file that it came from", path
-        )
+    data = read_member(path)
     text = None if data.startswith(binary.MAGIC) else decode(data, path, encoding)
     if text is not None and is_arpa(text):
         del data

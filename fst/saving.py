@@ -17,23 +17,29 @@ def table_beside(path: StrPath) -> Path:
     return Path(re.sub(r"(\.[^./]*)?(\.(gz|bz2|xz))?$", ".syms", str(path), count=1))
 
 
-def check_name(path: StrPath, exact: bool) -> str:
+def check_name(path: StrPath, exact: bool, arc_type: str) -> str:
     """The suffix that says which format to write."""
     suffix = Path(str(path).removesuffix(".gz")).suffix
     allowed = (".fst", ".att") if exact else (".arpa", ".fst", ".att")
     if suffix not in allowed:
         raise InputError(f"the name must end in {' or '.join(allowed)}; .gz may follow", path)
+    if arc_type not in binary.ARC_TYPES:
+        raise InputError(
+            f"the arc type must be one of {', '.join(binary.ARC_TYPES)}, not {arc_type!r}"
+        )
+    if arc_type != "log64" and suffix != ".fst":
+        raise InputError("only a .fst file has an arc type", path)
     return suffix
 
 
-def format_fst(automaton: Acceptor, exact: bool = False) -> bytes:
-    return binary.format_binary(machine_of(automaton, exact=exact))
+def format_fst(automaton: Acceptor, exact: bool = False, arc_type: str = "log64") -> bytes:
+    return binary.format_binary(machine_of(automaton, exact=exact), arc_type)
 
 
-def save(automaton: Acceptor, path: StrPath, exact: bool) -> None:
-    suffix = check_name(path, exact)
+def save(automaton: Acceptor, path: StrPath, exact: bool, arc_type: str) -> None:
+    suffix = check_name(path, exact, arc_type)
     if suffix == ".fst":
-        content = format_fst(automaton, exact)
+        content = format_fst(automaton, exact, arc_type)
     elif suffix == ".att":
         text, table = att.format_att(machine_of(automaton, exact=exact, as_text=True))
         write_file(table_beside(path), table)

@@ -1,17 +1,25 @@
-"""Applying a pynini transducer to one word at a time."""
+"""Applying a transducer to one word at a time, as the tool that made it would."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
-from fst.support.files import InputError
+from fst.acceptor import canonical
+from fst.openfst import att
+from fst.openfst.binary import MAGIC, read_fst
+from fst.openfst.containers import read_member
+from fst.openfst.xerox import ESCAPES, FLAG, IDENTITY, UNKNOWN, obeying_flags
+from fst.saving import table_beside
+from fst.support.files import InputError, StrPath, decode, read_text
 
 _GENERATED_LABELS = 0xF0000  # from here on, pynini's own markers such as [BOS]
+_THRAX_BYTES, _THRAX_LETTERS = "**Byte symbols", "**UTF8 symbols"
 
 
 class WordTransducer:
-    """Its labels are bytes, Unicode code points, or the whole words or letters of a symbol table."""
+    """Its labels are bytes, Unicode code points, or the words or letters of a symbol table."""
 
     def __init__(self, transducer: Any) -> None:
         import pynini
@@ -19,27 +27,48 @@ class WordTransducer:
         self._fst = pynini.Fst.from_pywrapfst(transducer)
         if self._fst.arc_type() != "standard":
             self._fst = pynini.arcmap(self._fst, map_type="to_std")
-        self._inputs, self._outputs = transducer.input_symbols(), transducer.output_symbols()
-        self._fst.set_input_symbols(None).set_output_symbols(None).arcsort("ilabel")
-        labels = {
-            label
-            for state in self._fst.states()
-            for arc in self._fst.arcs(state)
-            for label in (arc.ilabel, arc.olabel)
-            if 0x80 <= label < _GENERATED_LABELS
-        }
-        # In UTF-8, no letter beyond ASCII can be spelt without a continuation byte.
-        self._reads_bytes = max(labels, default=0) < 0x100 and min(labels, default=0) < 0xC0
+        tables = transducer.input_symbols(), transducer.output_symbols()
+        kinds = {table.name() for table in tables if table is not None}
+        self._fst.set_input_symbols(None).set_output_symbols(None)
+        if not self._fst.verify():
+            raise InputError("it is damaged, or has a weight that is not a number")
+        inputs, self._outputs = map(_names, tables)
+        if not self._outputs and IDENTITY in inputs.values():
+            self._outputs = dict(inputs)  # HFST keeps one table for both sides.
+        self._inputs = {name: label for label, name in inputs.items()}
+        self._reads_bytes = _THRAX_BYTES in kinds or (
+            _THRAX_LETTERS not in kinds and _is_in_bytes(self._fst)
+        )
+        self._longest = max(map(len, self._inputs), default=1)
+        spoken = [name for name in self._outputs.values() if name.isalpha()]
+        self._writes_words = 2 * sum(len(name) > 1 for name in spoken) > len(spoken)
+        self._flags = {label: name for label, name in inputs.items() if FLAG.fullmatch(name)}
+        self._wildcards = self._set_apart_special_arcs()
+        self._fst.arcsort("ilabel")
 
     @classmethod
     def from_bytes(cls, data: bytes) -> WordTransducer:
         import pywrapfst
 
         try:
-            transducer = pywrapfst.Fst.read_from_string(data)
-        except pywrapfst.FstError as error:
+            return cls(pywrapfst.convert(read_fst(data), "vector"))
+        except (pywrapfst.FstError, UnicodeDecodeError) as error:
             raise InputError("OpenFst cannot read it") from error
-        return cls(pywrapfst.convert(transducer, "vector"))
+
+    def _set_apart_special_arcs(self) -> list[tuple[int, Any]]:
+        """A flag comes to read nothing and write itself. Returns the arcs that read a wildcard."""
+        wild = {self._inputs.get(IDENTITY), self._inputs.get(UNKNOWN)} - {None}
+        if self._flags:
+            for state in self._fst.states():
+                arcs = self._fst.mutable_arcs(state)
+                while not arcs.done():
+                    if (arc := arcs.value()).ilabel in self._flags:
+                        arc.ilabel, arc.olabel = 0, arc.ilabel
+                        arcs.set_value(arc)
+                    arcs.next()
+        return (
+            [(state, arc) for state, arc in _arcs(self._fst) if arc.ilabel in wild] if wild else []
+        )
 
     def outputs(self, word: str, most: int) -> dict[str, float]:
         """The cheapest distinct outputs, in order, each weighed against the first."""
@@ -54,31 +83,156 @@ class WordTransducer:
         acceptor.set_start(0).set_final(len(labels))
         for state, label in enumerate(labels):
             acceptor.add_arc(state, pynini.Arc(label, label, 0, state + 1))
-        lattice = pynini.compose(acceptor, self._fst).project("output").rmepsilon()
+        lattice = pynini.compose(acceptor, self._fst).project("output")
+        if lattice.start() >= 0 and self._flags:
+            lattice = self._without_flags(lattice)
         if lattice.start() < 0:
             return {}
-        paths, found = pynini.shortestpath(lattice, nshortest=most, unique=True).paths(), []
+        if _has_gainful_cycle(lattice):
+            raise InputError(
+                f"for {word!r} it has a cycle with a negative cost, so no output is best"
+            )
+        best = pynini.shortestpath(lattice.rmepsilon(), nshortest=most, unique=True)
+        paths, found = best.paths(), []
         while not paths.done():
             found.append((float(paths.weight()), self._decode(paths.olabels(), word)))
             paths.next()
-        found = sorted(pair for pair in found if pair[1].strip(" "))
+        found = sorted(pair for pair in found if pair[1].strip(" ") and UNKNOWN not in pair[1])
         return {output: math.exp(found[0][0] - cost) for cost, output in found}
 
+    def _without_flags(self, lattice: Any) -> Any:
+        import pynini
+
+        arcs = list(_arcs(lattice))
+        triples = [(state, arc.olabel, arc.nextstate) for state, arc in arcs]
+        states, kept = obeying_flags(lattice.start(), triples, self._flags)
+        result = pynini.Fst()
+        for state in states:
+            result.set_final(result.add_state(), lattice.final(state))
+        for source, number, target in kept:
+            arc = arcs[number][1]
+            label = 0 if arc.olabel in self._flags else arc.olabel
+            result.add_arc(source, pynini.Arc(label, label, arc.weight, target))
+        return result.set_start(0).connect()
+
     def _encode(self, word: str) -> list[int] | None:
-        if self._inputs is None:
+        """With a table, the longest symbol is taken at each place."""
+        if not self._inputs:
             return list(word.encode()) if self._reads_bytes else list(map(ord, word))
-        labels = [
-            self._inputs.find(part) for part in ([word] if self._inputs.member(word) else word)
-        ]
-        return None if min(labels) <= 0 else labels
+        labels, start = [], 0
+        while start < len(word):
+            ends = range(min(len(word), start + self._longest), start, -1)
+            end = next((end for end in ends if word[start:end] in self._inputs), start + 1)
+            if (piece := word[start:end]) not in self._inputs:
+                if not self._wildcards:
+                    return None
+                self._admit(piece)
+            labels.append(self._inputs[piece])
+            start = end
+        # The symbols of a transducer over words are not the pieces of a word.
+        is_of_words = self._writes_words and all(len(name) > 1 for name in self._inputs)
+        return None if is_of_words and len(labels) > 1 else labels
+
+    def _admit(self, letter: str) -> None:
+        """Give a letter outside the alphabet its own copy of each arc that reads a wildcard."""
+        import pynini
+
+        label = 1 + max([*self._inputs.values(), *self._outputs])
+        self._inputs[letter], self._outputs[label] = label, letter
+        for state, arc in self._wildcards:
+            written = label if arc.ilabel == self._inputs.get(IDENTITY) else arc.olabel
+            self._fst.add_arc(state, pynini.Arc(label, written, arc.weight, arc.nextstate))
+        self._fst.arcsort("ilabel")
 
     def _decode(self, labels: list[int], word: str) -> str:
         labels = [label for label in labels if label]
         try:
-            if self._outputs is not None:
-                return "".join(map(self._outputs.find, labels))
-            return bytes(labels).decode() if self._reads_bytes else "".join(map(chr, labels))
-        except ValueError:
+            if self._outputs:
+                return (" " * self._writes_words).join(self._outputs[label] for label in labels)
+            text = bytes(labels).decode() if self._reads_bytes else "".join(map(chr, labels))
+            return text.encode().decode()
+        except (ValueError, KeyError):
             raise InputError(
                 f"the transducer turns {word!r} into labels that are not UTF-8 text"
             ) from None
+
+
+def _arcs(machine: Any) -> Iterator[tuple[int, Any]]:
+    return ((state, arc) for state in machine.states() for arc in machine.arcs(state))
+
+
+def _has_gainful_cycle(lattice: Any) -> bool:
+    """OpenFst would go round it for ever. Bellman-Ford."""
+    import pynini
+
+    if not lattice.properties(pynini.CYCLIC, True):
+        return False
+    arcs = [(state, arc.nextstate, float(arc.weight)) for state, arc in _arcs(lattice)]
+    costs = [0.0] * lattice.num_states()
+    for _ in costs:
+        before = list(costs)
+        for source, target, cost in arcs:
+            costs[target] = min(costs[target], costs[source] + cost)
+        if costs == before:
+            return False
+    return True
+
+
+def _names(table: Any) -> dict[int, str]:
+    """Thrax's tables only spell out bytes or code points."""
+    if table is None or table.name() in (_THRAX_BYTES, _THRAX_LETTERS):
+        return {}
+    return {label: canonical(ESCAPES.get(name, name)) for label, name in table if label}
+
+
+def _is_in_bytes(machine: Any) -> bool:
+    """Labels below 256 are bytes if each path spells UTF-8 on both sides, and else code points."""
+    pairs = {(arc.ilabel, arc.olabel) for _, arc in _arcs(machine)}
+    labels = {label for pair in pairs for label in pair if label < _GENERATED_LABELS}
+    if max(labels, default=0) > 0xFF or machine.start() < 0:
+        return False
+    if labels.issuperset(range(0x80, 0xA0)):
+        # It copies any byte, so only what it changes can tell. UTF-8 never has these.
+        return not any(
+            0xF5 <= label <= 0xFF for pair in pairs if pair[0] != pair[1] for label in pair
+        )
+    return all(_spells_utf8(machine, side) for side in ("ilabel", "olabel"))
+
+
+def _spells_utf8(machine: Any, side: str) -> bool:
+    reached = {(machine.start(), 0)}  # a state, and how many continuation bytes are due
+    waiting = list(reached)
+    while waiting:
+        state, due = waiting.pop()
+        if due and float(machine.final(state)) < math.inf:
+            return False
+        for arc in machine.arcs(state):
+            label, after = getattr(arc, side), due
+            if 0 < label < _GENERATED_LABELS:
+                if (0x80 <= label < 0xC0) != (due > 0) or label > 0xF4:
+                    return False
+                after = due - 1 if due else (label >= 0xC0) + (label >= 0xE0) + (label >= 0xF0)
+            if (arc.nextstate, after) not in reached:
+                reached.add((arc.nextstate, after))
+                waiting.append((arc.nextstate, after))
+    return True
+
+
+def as_binary(data: bytes, path: StrPath, encoding: str | None = None) -> bytes | None:
+    """An OpenFst file as it is, AT&T text compiled to one, and None for anything else."""
+    if data.startswith(MAGIC):
+        return data
+    if not att.is_transducer(data):
+        return None
+    beside = table_beside(path)
+    table = att.parse_symbols(read_text(beside, encoding), beside) if beside.is_file() else None
+    return att.compile_transducer(decode(data, path, encoding), path, table)
+
+
+def load_transducer(path: StrPath) -> bytes:
+    """Any file that holds one, as an OpenFst binary file."""
+    data = read_member(path)
+    if (binary := as_binary(data, path)) is None:
+        decode(data, path)  # It names the binary formats that we know of.
+        raise InputError("this is no OpenFst file, FAR archive or AT&T text", path)
+    return binary

@@ -1,4 +1,5 @@
 import gc
+import shutil
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,15 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public treebanks are not beside the project")
     return folder
+
+
+@pytest.fixture
+def inside(tmp_path, monkeypatch):
+    """Work in a copy of a folder of `cases/`."""
+
+    def enter(name):
+        monkeypatch.chdir(
+            shutil.copytree(Path(__file__).with_name("cases") / name, tmp_path / name)
+        )
+
+    return enter

@@ -11,26 +11,30 @@ import sys
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 import fst
 import grammars
+from fst.transducers import WordTransducer, load_transducer
 from grammars.treebanks.sentences import read_sentences, read_unparsed
 from grammars.treebanks.tagsets import UPOS
 from grammars.tsg.extraction import extract
 from grammars.tsg.heads import DEFAULT_TABLES, HeadTables
 from tests.grammars.test_treebanks import RICH
 from tests.helpers import CASES, parse_trees
+from tests.test_real_files import FREEDICT, LIFT
 from transfer.core.forests.corpus import Forests
 from transfer.core.lexicons.lexicon import Lexicon
-from transfer.core.rules.parser import load_rules, pack_names
+from transfer.core.rules.parser import load_rules, pack_names, parse_rules
 from transfer.core.workbench.checking import check
 from transfer.experiments.grid import load_grid
 from transfer.other_methods.bilingual.links import read_links
 from transfer.tagging.answers import read_answers
 
 TREES = [parse_trees(RICH), parse_trees("(S (VP (PRT (RP lA)) (VBP yHb) (NP-SBJ (NN a) (JJ b))))")]
+NO_RULES = parse_rules("")
 PIECES = [
     *"\t\n\r ()[]\"'\\|#=,;:-.*/_<>~0\0\ufeff\u00a0\u0301²٣",
     *["-1", "1e999", "-inf", "nan", "9" * 30, "1-2", "0.1", "<s>", "</s>", "<unk>", "#0", "<eps>"],
@@ -57,6 +61,30 @@ def _rules(path):
         check(rules, Forests(trees, rules, lambda token: token.word))
 
 
+def _lexicon(path):
+    lexicon = Lexicon(path)
+    for trees in TREES:
+        lexicon.fit(trees)
+        Forests(trees, NO_RULES, lambda token: token.word, lexicon)
+
+
+def _toolkit(path):
+    with suppress(fst.InputError):
+        _automaton(path)
+    transducer = WordTransducer.from_bytes(load_transducer(path))
+    for word in ["ich", "für", "zum", "ab"]:
+        transducer.outputs(word, 3)
+
+
+def _corpus(path):
+    read_unparsed(path, None, [], keep_empty=True)
+    with suppress(fst.InputError):
+        for tree in grammars.read_treebank(path):
+            for node in tree.root.walk():
+                node.children.reverse()
+            str(tree.rearranged(tree.root))
+
+
 READERS = {
     "conllu": (_treebank, [*_cases("conllu/*"), RICH.encode()]),
     "brackets": (_treebank, _cases("ptb/*")),
@@ -77,17 +105,59 @@ READERS = {
         _rules,
         [
             *(load_rules(pack).text.encode() for pack in pack_names()),
+            *_cases("rules/*"),
             b'include ud\ndisable other\nrewrite a: (obl x=case[lemma=de, word~"d.*"] r=...)\n'
             b"  => (obl r x[Case=Gen] (det/DET la)) [fixed 0.5]\n"
             b'example (root/NOUN (HEAD/NOUN a)) => "a", not "b", ...\nfree f: * -> obj/PRON * [window 3]',
         ],
     ),
     "lexicon": (
-        Lexicon,
+        _lexicon,
         [
+            b"lemma\tfeats\ttarget\thead\na b\tCase=Acc>Dat\tb c\t2\nb\t\tNULL\t\n",
+            b"a ||| b c ||| 0.1 0.2 0.3 0.4\n",
+            b"a\tb\t-0.5\nc\td\t-2\n",
+            *_cases("files/lex_*"),
             b"lemma\tupos\ttarget\tweight\na\tX\tb\t0,5\n",
             b'Title;;\nword;target\n"a;";b\n',
             b"a,b\n",
+        ],
+    ),
+    "dictionary": (
+        _lexicon,
+        [
+            *_cases("files/lex.*"),
+            LIFT.encode(),
+            FREEDICT.encode(),
+            b"\\_sh v3\n\\lx uil\n\\ps n\n\\ge owl; a.b\n\\se uil b\n\\de c\n d\n",
+            b'{"word": "a", "pos": "n", "score": 0.5, "senses": [{"glosses": ["b"]}]}\n'
+            b'[{"en": "a", "x": ["b"]}]',
+        ],
+    ),
+    "toolkit": (
+        _toolkit,
+        [
+            data
+            for kind in ("fst", "far", "ofst", "att", "arpa")
+            for data in _cases(f"toolkits/*.{kind}")
+        ],
+    ),
+    "corpus": (
+        _corpus,
+        [
+            *(
+                data
+                for kind in (
+                    "text_*",
+                    "plus*",
+                    "conll2009*",
+                    "*.ps[d]",
+                    "*.ptb",
+                    "*.tbf",
+                    "entity*",
+                )
+                for data in _cases(f"files/{kind}")
+            ),
         ],
     ),
     "tags": (

@@ -14,6 +14,7 @@ import grammars
 import transfer
 from grammars.treebanks.brackets import BracketTree
 from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.leaves import is_silent
 from grammars.treebanks.rows import Row
 from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tree import Node, Token
@@ -211,7 +212,9 @@ def test_conllu_reads_back(tmp_path, texts, data):
 
 labels = st.sampled_from(["NP-SBJ=2", "#", "-LRB-", "ADVP|PRT", ",", "%"])
 leaves = st.builds(
-    lambda tag, word: Node(tag, tag, token=Token(0, word, word, tag, tag)), labels, words
+    lambda tag, word: Node(tag, tag, token=Token(0, word, word, tag, tag, is_silent(tag, word))),
+    labels,
+    words,
 )
 nodes = st.recursive(
     leaves,

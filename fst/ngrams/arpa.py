@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fst.acceptor import NO_LABEL, Acceptor, canonical
 from fst.escaping import UNKNOWN_NAMES, Marks
+from fst.ngrams.arpa_sections import Section, merge_spellings
 from fst.ngrams.trie import HIGHEST_ORDER, NgramTrie, TrieLayout, Vocabulary
 from fst.support.arrays import Floats, Ints, offsets_of
 from fst.support.files import InputError, StrPath, number_or_nan, split_tokens
@@ -24,15 +24,6 @@ _BEGIN, _END = -2, -1
 MARKS = Marks("<s>", "</s>")
 
 
-class _Section(NamedTuple):
-    """N-grams of one order, as columns."""
-
-    tokens: Ints  # [n-grams, order]
-    lines: Ints
-    log10_probs: Floats
-    log10_backoffs: Floats
-
-
 def is_arpa(text: str) -> bool:
     return _DATA_MARK.search(text) is not None
 
@@ -40,23 +31,42 @@ def is_arpa(text: str) -> bool:
 def parse_arpa(text: str, path: StrPath) -> Acceptor:
     """The model's automaton. A history that pruning removed is put back, with a note."""
     words, sections = _read_sections(text, path)
-    unknown = next((words[name] for name in UNKNOWN_NAMES if name in words), NO_LABEL)
     if len(words) == 2:
         raise InputError("the model has no words", path)
-    vocabulary = Vocabulary(
-        tuple(MARKS.word(word) for word, label in words.items() if label >= 0), unknown
+    spellings = [word for word, label in words.items() if label >= 0]
+    trie, log_probs, log_backoffs = _weighed(spellings, sections, path)
+    notes = []
+    if (merged := len(spellings) - len(set(map(canonical, spellings)))) > 0:
+        _fill_unlisted(trie, log_probs, log_backoffs)
+        spellings, sections = merge_spellings(spellings, sections, trie, log_probs, log_backoffs)
+        trie, log_probs, log_backoffs = _weighed(spellings, sections, path)
+        notes.append(
+            f"{path}: {merged:,} word(s) are other Unicode spellings of a listed word; their "
+            "probabilities were added to it, and the contexts of the commonest spelling kept"
+        )
+    log_backoffs[trie.level(trie.order)] = 0.0
+    restored = _fill_unlisted(trie, log_probs, log_backoffs)
+    if restored:
+        notes.append(f"{path}: added {restored} missing histories, at their backed-off probability")
+    layout = TrieLayout(
+        trie, extra_states=(log_backoffs != 0) & (trie.token != trie.vocabulary.end)
     )
+    return layout.automaton(log_probs, log_backoffs, notes)
+
+
+def _weighed(
+    spellings: list[str], sections: list[Section], path: StrPath
+) -> tuple[NgramTrie, Floats, Floats]:
+    """The trie, and each node's log probability (NaN if it is not listed) and backoff weight."""
+    unknown = next((spellings.index(name) for name in UNKNOWN_NAMES if name in spellings), NO_LABEL)
+    vocabulary = Vocabulary(tuple(MARKS.word(canonical(word)) for word in spellings), unknown)
     trie, nodes = _build_trie(vocabulary, sections)
     log_probs, log_backoffs = np.full(len(trie), np.nan), np.zeros(len(trie))
     for section, listed in zip(sections, nodes, strict=True):
-        _refuse_repeats(listed, section, path)
+        _refuse_repeats(listed, section, [*spellings, "<s>", "</s>"], path)
         log_probs[listed] = _natural_logs(section.log10_probs)
         log_backoffs[listed] = _natural_logs(section.log10_backoffs)
-    log_backoffs[trie.level(trie.order)] = 0.0
-    restored = _fill_unlisted(trie, log_probs, log_backoffs)
-    notes = [f"{path}: added {restored} missing histories, at their backed-off probability"]
-    layout = TrieLayout(trie, extra_states=(log_backoffs != 0) & (trie.token != vocabulary.end))
-    return layout.automaton(log_probs, log_backoffs, notes if restored else [])
+    return trie, log_probs, log_backoffs
 
 
 def _natural_logs(log10s: Floats) -> Floats:
@@ -64,7 +74,7 @@ def _natural_logs(log10s: Floats) -> Floats:
     return np.where(log10s == -99, -np.inf, log10s * math.log(10))
 
 
-def _read_sections(text: str, path: StrPath) -> tuple[dict[str, int], list[_Section]]:
+def _read_sections(text: str, path: StrPath) -> tuple[dict[str, int], list[Section]]:
     mark = _DATA_MARK.search(text)
     assert mark is not None
     if re.match(r"\s*[iq]ARPA\b", text):
@@ -73,7 +83,7 @@ def _read_sections(text: str, path: StrPath) -> tuple[dict[str, int], list[_Sect
         )
     words = {"<s>": _BEGIN, "</s>": _END}
     promised: dict[int, tuple[int, int]] = {}
-    sections: list[_Section] = []
+    sections: list[Section] = []
     start, line, order, heading = mark.end(), text.count("\n", 0, mark.end()) + 1, 0, ""
     while heading != "\\end\\":
         following = _HEADING.search(text, start)
@@ -123,20 +133,20 @@ def _check_count(
 
 def _read_section(
     text: str, start: int, end: int, line: int, order: int, words: dict[str, int], path: StrPath
-) -> _Section:
+) -> Section:
     """In blocks of lines, so that only one block's fields are ever strings."""
-    blocks: list[_Section] = []
+    blocks: list[Section] = []
     while start < end or not blocks:
         stop = text.find("\n", start + _BLOCK, end)
         block = text[start : end if stop < 0 else stop]
-        blocks.append(_read_block(canonical(block), line, order, words, path))
+        blocks.append(_read_block(block, line, order, words, path))
         start, line = start + len(block), line + block.count("\n")
-    return _Section(*map(np.concatenate, zip(*blocks, strict=True)))
+    return Section(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
 def _read_block(
     block: str, first_line: int, order: int, words: dict[str, int], path: StrPath
-) -> _Section:
+) -> Section:
     letters = np.frombuffer(block.encode(errors="replace"), np.uint8)
     is_blank = (letters == ord(" ")) | (letters == ord("\t")) | (letters == ord("\n"))
     field_starts = np.flatnonzero(~is_blank & np.append(True, is_blank[:-1])[: len(letters)])
@@ -156,12 +166,16 @@ def _read_block(
     spelt = fields[firsts[:, None] + np.arange(1, order + 1)].ravel().tolist()
     for word in spelt if order == 1 else ():
         words.setdefault(word, len(words) - 2)
+    if order > 1 and (unlisted := set(spelt) - words.keys()):
+        by_canonical = {canonical(word): word for word in words}
+        respelt = {word: by_canonical.get(canonical(word), word) for word in unlisted}
+        spelt = [respelt.get(word, word) for word in spelt]
     try:
         tokens = np.fromiter(map(words.__getitem__, spelt), np.int32, len(spelt))
     except KeyError as error:
         number = int(lines[spelt.index(error.args[0]) // order])
         raise InputError(f"the word {error} is not among the 1-grams", path, number) from None
-    return _Section(tokens.reshape(-1, order), lines.astype(np.int32), probs, backoffs)
+    return Section(tokens.reshape(-1, order), lines.astype(np.int32), probs, backoffs)
 
 
 def _numbers(fields: NDArray[np.object_]) -> Floats:
@@ -172,7 +186,7 @@ def _numbers(fields: NDArray[np.object_]) -> Floats:
         return np.array(list(map(number_or_nan, fields)), np.float64)
 
 
-def _build_trie(vocabulary: Vocabulary, sections: list[_Section]) -> tuple[NgramTrie, list[Ints]]:
+def _build_trie(vocabulary: Vocabulary, sections: list[Section]) -> tuple[NgramTrie, list[Ints]]:
     """The trie of all listed n-grams and their prefixes, and each section's nodes."""
     trie = NgramTrie(vocabulary)
     # The marks were read as -2 and -1, which wrap round to their places after the words.
@@ -185,10 +199,11 @@ def _build_trie(vocabulary: Vocabulary, sections: list[_Section]) -> tuple[Ngram
     return trie, nodes
 
 
-def _refuse_repeats(nodes: Ints, section: _Section, path: StrPath) -> None:
+def _refuse_repeats(nodes: Ints, section: Section, names: list[str], path: StrPath) -> None:
     order = np.argsort(nodes, kind="stable")
     for place in np.flatnonzero(np.diff(nodes[order]) == 0)[:1]:
-        cause = f"this n-gram is already listed on line {section.lines[order[place]]}"
+        ngram = " ".join(names[token] for token in section.tokens[order[place]])
+        cause = f"`{ngram}` is already listed on line {section.lines[order[place]]}; remove one of the two"
         raise InputError(cause, path, int(section.lines[order[place + 1]]))
 
 

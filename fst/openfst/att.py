@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fst.openfst.machine import EPSILON_NAMES, Machine
+from fst.openfst.xerox import IDENTITY, UNKNOWN
 from fst.support.files import InputError, StrPath, number_or_nan, split_tokens
 
 _NUMBER = re.compile(r"[0-9]{1,9}")
@@ -16,7 +17,12 @@ _NUMBER = re.compile(r"[0-9]{1,9}")
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(text.split("\n"), 1):
-        if fields := split_tokens(line):
+        # foma writes a space as itself, between tabs.
+        if (
+            fields := line.split("\t")
+            if "\t \t" in f"{line}\t" and line.count("\t") > 2
+            else split_tokens(line)
+        ):
             yield number, fields
 
 
@@ -30,9 +36,12 @@ def parse_symbols(text: str, path: StrPath) -> dict[int, str]:
     return names
 
 
-def parse_att(text: str, path: StrPath, table: dict[int, str] | None) -> Machine:
+def _checked_rows(text: str, path: StrPath) -> list[tuple[int, list[str]]]:
     rows = list(_rows(text))
     for number, fields in rows:
+        if fields == ["--"]:
+            cause = "a second machine begins here; give one in a file (`hfst-split` parts them)"
+            raise InputError(cause, path, number)
         if len(fields) > 5 or not all(map(_NUMBER.fullmatch, fields[: 1 + (len(fields) > 2)])):
             cause = "expected `SOURCE TARGET WORD [OUTPUT] [COST]` or `STATE [COST]`"
             if number == rows[0][0]:
@@ -40,16 +49,37 @@ def parse_att(text: str, path: StrPath, table: dict[int, str] | None) -> Machine
             raise InputError(cause, path, number)
     if not rows:
         raise InputError("the file is empty", path)
+    return rows
+
+
+def _cost(fields: list[str], column: int, path: StrPath, number: int) -> float:
+    cost = number_or_nan(fields[column]) if len(fields) > column else 0.0
+    if not cost > -math.inf:
+        raise InputError(f"{fields[column]!r} is not a cost", path, number)
+    return cost
+
+
+def parse_att(text: str, path: StrPath, table: dict[int, str] | None) -> Machine:
+    rows = _checked_rows(text, path)
     arc_rows = [fields for _, fields in rows if len(fields) > 2]
-    label_of, names = _labels([fields[2] for fields in arc_rows], table, path)
-    cost_column = 4 if _has_outputs(arc_rows, label_of) else 3
+    used = [fields[2] for fields in arc_rows]
+    if table is None and not {IDENTITY, UNKNOWN}.isdisjoint(used):
+        # A wildcard stands for what is on neither side of any arc.
+        used += [fields[3] for fields in arc_rows if len(fields) > 3]
+    label_of, names = _labels(used, table, path)
+    notes = []
+    has_outputs = _has_outputs(arc_rows, label_of)
+    if not has_outputs and _may_be_labels(arc_rows):
+        has_outputs = True
+        notes.append(
+            "its fourth column was read as output labels, as `fstcompile` reads it; if these are "
+            "costs, write them with a decimal point"
+        )
+    cost_column = 4 if has_outputs else 3
     states: dict[int, int] = {}
     arcs, log_weights, finals = [], [], {}
     for number, fields in rows:
-        column = cost_column if len(fields) > 2 else 1
-        cost = number_or_nan(fields[column]) if len(fields) > column else 0.0
-        if not cost > -math.inf:
-            raise InputError(f"{fields[column]!r} is not a cost", path, number)
+        cost = _cost(fields, cost_column if len(fields) > 2 else 1, path, number)
         source = states.setdefault(int(fields[0]), len(states))
         if len(fields) <= 2:
             finals[source] = -cost
@@ -65,9 +95,9 @@ def parse_att(text: str, path: StrPath, table: dict[int, str] | None) -> Machine
     writes_others = cost_column == 4 and any(
         row[3:4] != row[2:3] and label_of.get(row[3]) != 0 for row in arc_rows if len(row) > 3
     )
-    notes = ("it is a transducer; only its input side was read",) if writes_others else ()
+    notes += ["it is a transducer; only its input side was read"] * writes_others
     return Machine(
-        names, 0, sources, labels, targets, np.array(log_weights), final_weights, notes=notes
+        names, 0, sources, labels, targets, np.array(log_weights), final_weights, notes=tuple(notes)
     )
 
 
@@ -96,6 +126,52 @@ def _has_outputs(arc_rows: list[list[str]], label_of: dict[str, int]) -> bool:
     return all(row[3] == row[2] or label_of.get(row[3]) == 0 for row in arc_rows) and any(
         row[3] == row[2] for row in arc_rows
     )
+
+
+def _may_be_labels(arc_rows: list[list[str]]) -> bool:
+    return bool(arc_rows) and all(
+        len(row) == 4 and all(map(_NUMBER.fullmatch, row[2:])) for row in arc_rows
+    )
+
+
+def is_transducer(data: bytes) -> bool:
+    """Whether it opens with arcs that have two labels, and has a final state."""
+    arc, final = rb"\d+[ \t]+\d+([ \t]+\S+|\t ){2}", rb"\d+([ \t]+\S+)?[ \t\r]*$"
+    opening = rb"(?:\xef\xbb\xbf)?(?:%s\n)?%s" % (final.removesuffix(b"$"), arc)
+    return bool(re.match(opening, data) and re.search(b"^" + final, data, re.MULTILINE))
+
+
+def compile_transducer(text: str, path: StrPath, table: dict[int, str] | None) -> bytes:
+    """As an OpenFst binary file. Numbers with no table are bytes or code points, as in pynini."""
+    import pynini
+
+    rows = _checked_rows(text, path)
+    used = [label for _, fields in rows for label in fields[2:4]]
+    result = pynini.Fst()
+    if table is None and all(map(_NUMBER.fullmatch, used)) and max(map(len, used), default=0) > 1:
+        label_of = {label: int(label) for label in used}
+    else:
+        named = dict(enumerate(dict.fromkeys(n for n in used if n not in EPSILON_NAMES), 1))
+        label_of, names = _labels(used, named if table is None else table, path)
+        symbols = pynini.SymbolTable()
+        for label, name in ({0: EPSILON_NAMES[0]} | names).items():
+            symbols.add_symbol("@_SPACE_@" if name == " " else name, label)
+        result.set_input_symbols(symbols).set_output_symbols(symbols)
+    states: dict[int, int] = {}
+    for number, fields in rows:
+        for state in map(int, fields[: 1 + (len(fields) > 2)]):
+            states[state] = states[state] if state in states else result.add_state()
+        if len(fields) <= 2:
+            result.set_final(states[int(fields[0])], _cost(fields, 1, path, number))
+        elif len(fields) == 3 or not label_of.keys() >= set(fields[2:4]):
+            raise InputError(
+                "expected an input and an output label of the symbol table", path, number
+            )
+        else:
+            cost, target = _cost(fields, 4, path, number), states[int(fields[1])]
+            arc = pynini.Arc(label_of[fields[2]], label_of[fields[3]], cost, target)
+            result.add_arc(states[int(fields[0])], arc)
+    return bytes(result.set_start(0).write_to_string())
 
 
 def format_att(machine: Machine) -> tuple[str, str]:

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from fst.openfst.machine import Machine
+from fst.support.arrays import offsets_of
 from fst.support.files import InputError
 
 MAGIC = struct.pack("<i", 2125659606)
 ARC_TYPES = ("log64", "log", "standard")
 # The symbol table's name, which is how a file of ours says what its label 0 means.
 _BACKOFF_TABLE = "words; label 0 is backoff"
+_NO_SUCH_STATE = "an arc leads to a state that does not exist"
 _VECTOR_VERSION = 2
 _HAS_TABLES = 3  # of input and of output symbols
 _EXPANDED_AND_MUTABLE = 3
@@ -62,14 +64,74 @@ def format_binary(machine: Machine, arc_type: str = "log64") -> bytes:
     return b"".join([MAGIC, names, header, 2 * table.write_to_string(), body.data])
 
 
+def read_fst(data: bytes) -> Any:
+    """OpenFst's object. It trusts the sizes in a file, and ends the process if they are absurd."""
+    import pywrapfst
+
+    cause = "OpenFst cannot read it; it is damaged, or needs `fstconvert --fst_type=vector`"
+    try:
+        _check_sizes(data)
+        return pywrapfst.Fst.read_from_string(data)
+    except InputError:
+        raise
+    except (pywrapfst.FstError, ValueError, MemoryError, struct.error) as error:
+        raise InputError(cause) from error
+
+
+def _check_sizes(data: bytes) -> None:
+    at = len(MAGIC)
+
+    def take(form: str) -> tuple[Any, ...]:
+        nonlocal at
+        values = struct.unpack_from(f"={form}", data, at)
+        at += struct.calcsize(f"={form}")
+        return values
+
+    def size(form: str) -> int:
+        if not 0 <= (count := int(take(form)[0])) <= len(data):
+            raise ValueError(count)
+        return count
+
+    def text() -> bytes:
+        return bytes(take(f"{size('i')}s")[0])
+
+    kind, arc_type = text(), text().decode()
+    _, flags, _, start, states, arcs = take("iiQqqq")
+    if not (-1 <= start < max(states, 1) <= len(data) or states == -1) or not -1 <= arcs <= len(
+        data
+    ):
+        raise ValueError(states)
+    for _ in range((flags & _HAS_TABLES).bit_count()):
+        take("i"), text(), take("q")
+        for _ in range(size("q")):
+            text().decode(), take("q")
+    if arc_type not in ARC_TYPES:
+        return
+    if kind == b"vector":
+        record, starts, counts = _arc_record(arc_type, aligned=False), list[int](), list[int]()
+        while len(starts) < states or (states == -1 and at < len(data)):
+            at += record["cost"].itemsize
+            counts.append(size("q"))
+            starts.append(at)
+            at += counts[-1] * record.itemsize
+        if at > len(data) or start >= len(starts):
+            raise ValueError(at)
+        # A record is of whole 4-byte words, and its last is the target.
+        skipped, width = (starts or [0])[0] % 4, record.itemsize // 4
+        words = np.frombuffer(data, np.uint32, (len(data) - skipped) // 4, skipped)
+        firsts = np.array(starts, int) // 4 - width * offsets_of(counts)[:-1] + width - 1
+        targets = words[np.repeat(firsts, counts) + width * np.arange(sum(counts))]
+        if targets.max(initial=0) >= max(1, len(starts)):
+            raise InputError(_NO_SUCH_STATE)
+
+
 def parse_binary(data: bytes) -> Machine:
     import pywrapfst
 
     try:
-        return machine_of_pynini(pywrapfst.Fst.read_from_string(data))
+        return machine_of_pynini(read_fst(data))
     except (pywrapfst.FstError, UnicodeDecodeError, MemoryError) as error:
-        cause = "OpenFst cannot read it; it is damaged, or needs `fstconvert --fst_type=vector`"
-        raise InputError(cause) from error
+        raise InputError("OpenFst cannot read it; it is damaged") from error
 
 
 def machine_of_pynini(given: Any) -> Machine:
@@ -96,7 +158,7 @@ def machine_of_pynini(given: Any) -> Machine:
         data, state_record, num_states, arcs_at - num_states * state_record.itemsize
     )
     if not ((arcs["target"] >= 0) & (arcs["target"] < num_states)).all() or start >= num_states:
-        raise InputError("an arc leads to a state that does not exist")
+        raise InputError(_NO_SUCH_STATE)
     writes_others = ((arcs["input"] != arcs["output"]) & (arcs["output"] != 0)).any()
     return Machine(
         names,

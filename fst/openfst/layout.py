@@ -9,6 +9,7 @@ import numpy as np
 from fst.acceptor import NO_LABEL, NO_STATE, Acceptor, canonical
 from fst.escaping import UNKNOWN_NAMES
 from fst.openfst.machine import BACKOFF_NAMES, MARKS, Machine
+from fst.openfst.xerox import ESCAPES, FLAG, IDENTITY, UNKNOWN, obeying_flags
 from fst.removal import with_epsilons
 from fst.support.arrays import log_of
 from fst.support.files import InputError
@@ -18,6 +19,8 @@ LABEL_ZERO_MEANINGS = ("backoff", "epsilon")
 
 def automaton_of_file(machine: Machine, label_zero: str | None) -> Acceptor:
     """Follow the conventions of LM toolkits. With no `label_zero`, the shape decides."""
+    if (plain := _without_xerox_symbols(machine)) is not machine:
+        machine, label_zero = plain, label_zero or "epsilon"
     machine = _without_sentence_marks(machine)
     named = machine.label_named(*BACKOFF_NAMES)
     if label_zero is not None or named is not None or not (machine.labels == 0).any():
@@ -29,6 +32,30 @@ def automaton_of_file(machine: Machine, label_zero: str | None) -> Acceptor:
         return automaton_of(_noting(machine, f"{note}; else use --label-zero epsilon"), 0)
     note = "it lacks the shape of a backoff model, so label 0 was read as epsilon"
     return automaton_of(_noting(machine, f"{note}; else use --label-zero backoff"), None)
+
+
+def _without_xerox_symbols(machine: Machine) -> Machine:
+    """Wildcards become the unknown word, and flag diacritics epsilons on the paths that they allow."""
+    flags = {label: name for label, name in machine.names.items() if FLAG.fullmatch(name)}
+    wild = [label for label, name in machine.names.items() if name in (IDENTITY, UNKNOWN)]
+    if not flags and not wild and ESCAPES.keys().isdisjoint(machine.names.values()):
+        return machine
+    names = {
+        label: ESCAPES.get(name, name)
+        for label, name in machine.names.items()
+        if label not in flags and label not in wild
+    }
+    if (is_wild := np.isin(machine.labels, wild)).any():
+        names[wild[0]] = UNKNOWN_NAMES[0]
+        machine = replace(machine, labels=np.where(is_wild, wild[0], machine.labels))
+    if flags:
+        columns = machine.sources.tolist(), machine.labels.tolist(), machine.targets.tolist()
+        states, kept = obeying_flags(machine.start, list(zip(*columns, strict=True)), flags)
+        sources, old, targets = np.array(kept, np.int32).reshape(-1, 3).T
+        labels = np.where(np.isin(machine.labels, list(flags)), 0, machine.labels)[old]
+        weights, finals = machine.log_weights[old], machine.finals[states]
+        machine = Machine(names, 0, sources, labels, targets, weights, finals, notes=machine.notes)
+    return replace(machine, names=names)
 
 
 def _noting(machine: Machine, note: str) -> Machine:

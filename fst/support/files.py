@@ -18,6 +18,7 @@ from pathlib import Path
 StrPath = str | os.PathLike[str]
 Paths = StrPath | Sequence[StrPath]
 STANDARD_INPUT = "-"
+SKIPPING_HINT = " (--skip-bad leaves such trees out)"
 # A stream can be read only once, so what it held is kept.
 _streams: dict[object, bytes] = {}
 
@@ -32,6 +33,30 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# How a binary file begins, and what to say of it.
+_BINARY_FORMATS = (
+    (rb"mmap lm", "KenLM's binary format; give the ARPA file that it came from"),
+    (
+        rb"Trie Language Model|\x11\0\0\0Darpa Trigram LM",
+        "CMU Sphinx's binary format; convert it with `sphinx_lm_convert -i FILE -o FILE.arpa -ofmt arpa`",
+    ),
+    (
+        rb"SRILM_BINARY",
+        "SRILM's binary format; convert it with `ngram -lm FILE -write-lm FILE.arpa`",
+    ),
+    (rb"Q?blmt[ I]", "IRSTLM's binary format; convert it with `compile-lm --text=yes`"),
+    (rb"##foma-net", "foma's own format; convert it with foma's `load FILE` and `write att`"),
+    (rb"LTTB", "lttoolbox's binary format; give the .dix file, or convert it with `lt-print`"),
+    (rb"\xd6\xfd\xb2\x7e|\x5c\xf3\xb2\x7e|HFST\0", "a finite-state machine, where text is needed"),
+    (rb"PK\x03\x04", "a zip, Word or Excel file; unpack it, or save it as text or CSV in UTF-8"),
+    (rb"\xd0\xcf\x11\xe0", "a Word or Excel file; save it as text or CSV in UTF-8"),
+    (rb"%PDF-", "a PDF; get its text with `pdftotext`"),
+    (rb"PAR1\x15", "a Parquet file; export it as text or JSON lines"),
+    (rb"SQLite format 3", "an SQLite database; export it with `sqlite3 -csv`"),
+    (rb"\x28\xb5\x2f\xfd", "packed with Zstandard; unpack it with `unzstd`"),
+    (rb"(?s).{257}ustar", "a tar archive; unpack it with `tar xf`, and give the folder"),
 )
 
 
@@ -88,6 +113,9 @@ def read_bytes(path: StrPath) -> bytes:
 
 def decode(data: bytes, path: StrPath, encoding: str | None = None) -> str:
     """Text with line feeds only: from what a byte-order mark announces, UTF-8, or else `encoding`."""
+    for opening, description in _BINARY_FORMATS:
+        if re.match(opening, data):
+            raise InputError(f"this is {description}", path)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     try:
         text = data.decode(marked or "utf-8")
@@ -114,7 +142,11 @@ def decode(data: bytes, path: StrPath, encoding: str | None = None) -> str:
                 f"--encoding knows no {encoding!r}; try cp1252, latin-1 or utf-16-le"
             ) from None
     if fault:
-        cause = f"{fault}; save it as UTF-8, or name its code page with --encoding"
+        # No text has four zero bytes in a row, and only UTF-32 often has two.
+        can_help = not (
+            marked or encoding or (b"\0\0" in data and len(data) % 4) or b"\0" * 4 in data
+        )
+        cause = f"{fault}; save it as UTF-8" + ", or name its code page with --encoding" * can_help
         raise InputError(cause, path, data.count(b"\n", 0, position) + 1)
     # Files that were joined have a mark at the start of each.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")

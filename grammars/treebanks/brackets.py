@@ -5,9 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 from fst.support.files import InputError
+from grammars.treebanks.leaves import (
+    LEMMA_AFTER,
+    METADATA,
+    PLAIN,
+    read_leaf,
+    style_of,
+    written_leaf,
+)
+from grammars.treebanks.tagsets import is_punctuation
 from grammars.treebanks.tree import (
     DEEPEST,
     Node,
@@ -18,12 +27,10 @@ from grammars.treebanks.tree import (
     skip_or_raise,
 )
 
-_PIECE = re.compile(r"[()\n]|[^() \t\n]+")
+# The German tag $( holds a bracket.
+_PIECE = re.compile(r"(?<=\()\$\((?=[ \t#])[^() \t\n]*|[()\n]|[^() \t\n]+")
 # Lines between trees that corpora use for copyright notices, comments and markup.
 BANNER = re.compile(r"(?:/\*(?s:.*?)\*/|(?:\*|#|%|;|<|//|==|--)[^\n]*)")
-_SILENT_TAGS = frozenset({"-NONE-", "ID", "CODE"})
-# The historical corpora write empty elements with no -NONE- above them.
-_EMPTY_ELEMENT = re.compile(r"\*(con|pro|PRO|exp|arb|T|ICH|EXP|RNR)\*(-\d+)?")
 _ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-", " ": "-SP-", "\t": "-SP-"})
 _ESCAPE_HINT = "in a word, write ( as -LRB- and ) as -RRB-"
 
@@ -42,6 +49,7 @@ class BracketTree(Tree):
     bare_words: frozenset[int] = frozenset()  # the positions of words with no preterminal
     path: str | None = None
     line: int | None = None
+    style: str = PLAIN  # of its leaves
 
     @classmethod
     def of(cls, root: Node) -> BracketTree:
@@ -56,7 +64,7 @@ class BracketTree(Tree):
         return self.top.tokens()
 
     def rearranged(self, root: Node) -> Self:
-        return type(self)(root, self.bare_words, self.path, self.line)
+        return type(self)(root, self.bare_words, self.path, self.line, self.style)
 
     @classmethod
     def format_all(cls, trees: Sequence[Self]) -> str:
@@ -75,20 +83,24 @@ class BracketTree(Tree):
             elif node.token.position in self.bare_words:
                 pieces.append(f" {escape(node.token.word)}")
             else:
-                pieces.append(f" ({escape(node.label)} {escape(node.token.word)})")
-        return "".join(pieces)[1:]
+                parts = written_leaf(node.token, node.label, self.style)
+                pieces.append(f" ({' '.join(map(escape, parts))})")
+        # NLTK takes a backslash before a bracket for an escape.
+        return "".join(pieces)[1:].replace("\\)", "\\ )")
 
 
 @dataclass
 class _OpenBracket:
     label: str | None = None
     items: list[Node | tuple[int, str]] = field(default_factory=list)
+    lemma: str | None = None
 
 
 def parse_brackets(
     text: str, path: str, skipped: list[InputError] | None = None
 ) -> list[BracketTree]:
     trees, position, line = [], 0, 1
+    errors, style = list[InputError](), style_of(text)
     while piece := _PIECE.search(text, position):
         position = piece.end()
         if piece[0] == "\n":
@@ -101,18 +113,21 @@ def parse_brackets(
                 cause = f"{piece[0]!r} stands outside any tree; look for a `)` too many before it"
                 raise InputError(cause, path, line)
             else:
-                tree, position = _parse_tree(text, piece.start(), path, line)
-                if any(token.tag not in ("ID", "CODE") for token in tree.tokens()):
+                tree, position = _parse_tree(text, piece.start(), path, line, style)
+                if any(token.tag not in METADATA for token in tree.tokens()):
                     trees.append(tree)
         except InputError as error:
-            skip_or_raise(error, skipped)
+            errors.append(error)
             # Go on from the next bracket that starts a line.
             position = text.find("\n(", position) % (len(text) + 1)
         line += text.count("\n", piece.start(), position)
+    skip_or_raise(errors, len(trees), skipped)
     return trees
 
 
-def _parse_tree(text: str, start: int, path: str, first_line: int) -> tuple[BracketTree, int]:
+def _parse_tree(
+    text: str, start: int, path: str, first_line: int, style: str
+) -> tuple[BracketTree, int]:
     """The tree that opens at `start`, and where it ends."""
     stack: list[_OpenBracket] = []
     bare_words: set[int] = set()
@@ -128,9 +143,18 @@ def _parse_tree(text: str, start: int, path: str, first_line: int) -> tuple[Brac
                     f"this tree is over {DEEPEST:,} deep, which is the limit", path, first_line
                 )
         elif piece == ")":
-            node = _close(stack.pop(), bare_words, path, line)
+            bracket = stack.pop()
+            if not bracket.items and bracket.label and is_punctuation(bracket.label) and stack:
+                words += 1
+                bracket.items.append((words, bracket.label))
+            elif style == LEMMA_AFTER and [type(item) for item in bracket.items] == [tuple, tuple]:
+                words -= 1
+                bracket.lemma = cast(tuple[int, str], bracket.items.pop())[1]
+            node = _close(bracket, bare_words, path, line, style)
             if not stack:
-                return BracketTree(node, frozenset(bare_words), path, first_line), match.end()
+                return BracketTree(
+                    node, frozenset(bare_words), path, first_line, style
+                ), match.end()
             stack[-1].items.append(node)
         elif stack[-1].label is None and not stack[-1].items:
             stack[-1].label = piece
@@ -141,20 +165,27 @@ def _parse_tree(text: str, start: int, path: str, first_line: int) -> tuple[Brac
     raise InputError(f"the tree that starts here never closes; {_ESCAPE_HINT}", path, first_line)
 
 
-def _close(bracket: _OpenBracket, bare_words: set[int], path: str, line: int) -> Node:
+def _close(bracket: _OpenBracket, bare_words: set[int], path: str, line: int, style: str) -> Node:
     label = bracket.label or ""
     if not bracket.items:
         raise InputError(f"({label}) is empty; {_ESCAPE_HINT}", path, line)
     if len(bracket.items) == 1 and isinstance(bracket.items[0], tuple):
-        return _leaf(label, *bracket.items[0])
+        position, word = bracket.items[0]
+        return _leaf(read_leaf(position, label, [word, *filter(None, [bracket.lemma])], style))
     bare_words.update(item[0] for item in bracket.items if isinstance(item, tuple))
     children = [
-        _leaf(item[1], *item) if isinstance(item, tuple) else item for item in bracket.items
+        _leaf(read_leaf(item[0], item[1], [item[1]], PLAIN)) if isinstance(item, tuple) else item
+        for item in bracket.items
     ]
     return Node(label, label, children)
 
 
-def _leaf(tag: str, position: int, word: str) -> Node:
-    word = word.replace("-SP-", " ") if word != "-SP-" else word
-    silent = tag in _SILENT_TAGS or _EMPTY_ELEMENT.fullmatch(word) is not None
-    return Node(tag, tag, token=Token(position, word, word, tag, tag, silent))
+def _leaf(token: Token) -> Node:
+    return Node(token.tag, token.tag, token=token)
+
+
+def without_metadata(root: Node) -> Node:
+    """Without the ID and CODE leaves, which belong to one sentence of one corpus."""
+    for node in root.walk():
+        node.children = [c for c in node.children if not (c.token and c.token.tag in METADATA)]
+    return root

@@ -1,4 +1,4 @@
-"""Reading and checking CoNLL-U and CoNLL-X."""
+"""Reading and checking CoNLL-U, CoNLL-U Plus, CoNLL-X and CoNLL-2009."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from grammars.treebanks.tree import check_length, skip_or_raise
 _ID = re.compile(r"([1-9][0-9]{0,8})-([1-9][0-9]{0,8})|(0|[1-9][0-9]{0,8})\.[1-9][0-9]{0,8}")
 _FIRST_ID = re.compile(r"(1|1-[0-9]+|0\.1)[\t ]")
 _WORD_ID = re.compile(r"[0-9]+[\t ]")
+_GLOBAL_COLUMNS = re.compile(r"#\s*global\.columns\s*=")
+_CONLL_2009 = 14  # columns, and then one for each predicate
 
 
 @dataclass
@@ -27,18 +29,27 @@ def parse_conllu(
     text: str, path: str, skipped: list[InputError] | None = None
 ) -> list[DependencyTree]:
     """The sentences. HEAD may be `_`; a head that is given must be part of a tree."""
-    trees = []
+    trees, errors, columns = [], list[InputError](), None
     for sentence in _sentences(text):
+        for comment in [c for c in sentence.comments if _GLOBAL_COLUMNS.match(c)]:
+            columns = _declared_columns(comment, path, sentence.lines[0][0])
+            sentence.comments.remove(comment)
         numbers = [number for number, _ in sentence.lines]
         try:
             check_length(len(numbers), path, numbers[0])
-            rows = [_row(line, path, number) for number, line in sentence.lines]
+            rows = [
+                _row(line, path, number)
+                if columns is None
+                else _plus_row(line, columns, place, path, number)
+                for place, (number, line) in enumerate(sentence.lines, 1)
+            ]
             _check_ids(rows, numbers, path)
             _check_heads(rows, numbers, path)
         except InputError as error:
-            skip_or_raise(error, skipped)
+            errors.append(error)
         else:
             trees.append(DependencyTree(sentence.comments, rows, path, numbers[0]))
+    skip_or_raise(errors, len(trees), skipped)
     return trees
 
 
@@ -46,12 +57,16 @@ def _sentences(text: str) -> Iterator[_Sentence]:
     """A sentence ends at a blank line or, if that is missing, where the IDs start again."""
     sentence = _Sentence()
     comments: list[str] = []
+    is_plus = _GLOBAL_COLUMNS.match(text) is not None
     for number, line in enumerate([*text.split("\n"), ""], 1):
         line = line.strip(" \t")
-        if line.startswith("#"):
+        # With no ID column, a row may begin with the word #.
+        if line.startswith("#") and not (line.startswith("#\t") and is_plus):
             comments.append(line)
             continue
-        if sentence.lines and (not line or (sentence.has_word and _FIRST_ID.match(line))):
+        if sentence.lines and (
+            not line or (sentence.has_word and not is_plus and _FIRST_ID.match(line))
+        ):
             yield sentence
             sentence = _Sentence()
         if line:
@@ -61,10 +76,38 @@ def _sentences(text: str) -> Iterator[_Sentence]:
             comments = []
 
 
-def _row(line: str, path: str, number: int) -> Row:
-    columns = (
+def _columns(line: str) -> list[str]:
+    return (
         [column.strip(" ") for column in line.split("\t")] if "\t" in line else split_tokens(line)
     )
+
+
+def _declared_columns(comment: str, path: str, number: int) -> list[str]:
+    names = comment.partition("=")[2].split()
+    if "FORM" not in map(str.upper, names) or len({*map(str.upper, names)}) < len(names):
+        raise InputError("global.columns must name FORM, and no column twice", path, number)
+    return names
+
+
+def _plus_row(line: str, names: list[str], place: int, path: str, number: int) -> Row:
+    """Of CoNLL-U Plus. A column that CoNLL-U lacks goes into MISC."""
+    if len(cells := _columns(line)) != len(names) or "" in cells:
+        cause = f"global.columns names {len(names)} columns, and this line fills {sum(map(bool, cells))}"
+        raise InputError(cause, path, number)
+    own = {name.lower(): cell for name, cell in zip(names, cells, strict=True)}
+    row = Row(**{"id": str(place)} | {name: own[name] for name in Row._fields if name in own})
+    others = {n: own[n.lower()].replace("|", ";") for n in names if n.lower() not in Row._fields}
+    return row.noting(**{name: cell for name, cell in others.items() if cell not in ("_", "*")})
+
+
+def _row(line: str, path: str, number: int) -> Row:
+    columns = _columns(line)
+    if len(columns) >= _CONLL_2009 and columns[8].isdigit() and "" not in columns:
+        # Lemma, tag, features, head and relation each have a gold and a predicted column.
+        lemma, tag, feats, head, relation = (
+            columns[gold + (columns[gold] == "_")] for gold in range(2, 12, 2)
+        )
+        return Row(columns[0], columns[1], lemma, tag, "_", feats, head, relation)
     if len(columns) == 8 and "\t" in line:  # CoNLL-X without its two projective columns.
         columns += ["_", "_"]
     if len(columns) != len(Row._fields):

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from fst.support.files import InputError, Paths, StrPath, expand_paths, read_text, write_file
 from grammars.treebanks.brackets import BANNER, parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.foreign import refuse_foreign
 from grammars.treebanks.tree import Tree
 
 BEFORE_BRACKETS = re.compile(rf"(?:{BANNER.pattern}|\s)*+(?=\()")
@@ -29,6 +31,7 @@ def read_treebank(
     files = expand_paths(paths)
     for path in files:
         text = read_text(path, encoding)
+        refuse_foreign(text, path)
         found = (parse_brackets if BEFORE_BRACKETS.match(text) else parse_conllu)(
             text, str(path), skipped
         )
@@ -41,6 +44,14 @@ def read_treebank(
     if not trees:
         raise skipped[0] if skipped else InputError("there are no trees in it", files[0])
     return trees
+
+
+@contextmanager
+def skipping(skip_bad: bool, warnings: list[str]) -> Iterator[list[InputError] | None]:
+    """A reader's `skipped`, whose errors become warnings afterwards."""
+    skipped: list[InputError] = []
+    yield skipped if skip_bad else None
+    warnings += [f"skipped {error}" for error in skipped]
 
 
 def write_treebank(trees: Iterable[Tree], path: StrPath) -> None:

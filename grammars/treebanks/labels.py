@@ -11,10 +11,11 @@ def split_label(label: str) -> tuple[str, frozenset[str]]:
     """`NP-SBJ-1` is NP with SBJ and 1, and `nmod:poss` is nmod with poss. `-LRB-` is itself."""
     if not label[:1].isalnum():
         return label, frozenset()
-    base, *qualifiers = re.split(r"[-=:]", label)
+    base, *qualifiers = re.split(r"[-=:]|##", label)
     return base, frozenset(qualifiers)
 
 
+@cache
 def covers(alternatives: tuple[str, ...], label: str) -> bool:
     base, qualifiers = split_label(label)
     return any(

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+from grammars.treebanks.mentions import with_mentions
 from grammars.treebanks.rows import Row, surface_text, with_text
 from grammars.treebanks.tree import HEAD, Node
 
@@ -48,14 +49,16 @@ def renumber(comments: list[str], old_rows: list[Row], root: Node) -> tuple[list
     rows = [_redirected(row, new_ids) for row in empty_nodes[0]]
     is_restructured = len(tokens) != len(old_words)
     attachments = _attachments(root, leaves)
-    for new, (token, (head, relation, lifted)) in enumerate(
-        zip(tokens, attachments, strict=True), 1
-    ):
+    for new, (token, (_, relation, lifted)) in enumerate(zip(tokens, attachments, strict=True)):
+        if lifted and token.position:
+            old = old_words[token.position - 1]
+            is_root = old.head == "0" and relation != old.deprel
+            if old.head in new_ids and not is_root:
+                _reattach(attachments, new, new_ids[old.head])
+    for new, (token, (head, relation, _)) in enumerate(zip(tokens, attachments, strict=True), 1):
         old = old_words[token.position - 1] if token.position else Row("0", token.word)
         row = respaced(_redirected(old, new_ids), token.position)
         before = row.head, row.deprel
-        if lifted and old.head in new_ids and relation == old.deprel:
-            head = row.head
         row = row._replace(
             id=str(new),
             form=token.word,
@@ -78,6 +81,8 @@ def renumber(comments: list[str], old_rows: list[Row], root: Node) -> tuple[list
         rows += [row.with_misc(misc), *(_redirected(node, new_ids) for node in empty_nodes[new])]
     if is_restructured and any(row.deps != "_" for row in old_rows):
         rows = _reconnected(rows)
+    if any("Entity=" in row.misc for row in old_rows):
+        rows = with_mentions(old_rows, rows, new_ids)
     return with_text(comments, surface_text(rows)), rows
 
 
@@ -113,6 +118,15 @@ def _attachments(root: Node, leaves: list[Node]) -> list[tuple[str, str, bool]]:
             (c, attachment if c.role == HEAD else (head, c.role, c.lifted)) for c in node.children
         ]
     return [found[leaf] for leaf in leaves]
+
+
+def _reattach(attachments: list[tuple[str, str, bool]], word: int, head: str) -> None:
+    """Unless a rewrite has put that head below the word."""
+    above = int(head)
+    while above not in (0, word + 1):
+        above = int(attachments[above - 1][0])
+    if not above:
+        attachments[word] = head, *attachments[word][1:]
 
 
 def _arcs(row: Row) -> _Arcs:

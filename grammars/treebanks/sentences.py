@@ -1,4 +1,4 @@
-"""Reading text: plain, tagged as word/TAG, or the words of a treebank."""
+"""Reading text: plain, tagged, or the words of a treebank."""
 
 from __future__ import annotations
 
@@ -6,20 +6,22 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fst.acceptor import canonical, require_words
-from fst.support.files import InputError, Paths, StrPath, expand_paths, read_text, split_tokens
+from fst.support.files import InputError, Paths, StrPath, expand_paths, read_text
 from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.files import BEFORE_BRACKETS
+from grammars.treebanks.foreign import refuse_foreign
+from grammars.treebanks.numbering import without_numbers
+from grammars.treebanks.plain import PlainText, parse_plain
 from grammars.treebanks.rows import Row
 from grammars.treebanks.segmentation import segment
-from grammars.treebanks.tree import Tree, check_layer, check_length
+from grammars.treebanks.tree import Tree, check_layer
 
 _CONLLU = re.compile(
     r"""(?: (?: \#.* | [ \t]* ) \n )*+  [ ]* (?: 1 | 1-[0-9]+ | 0\.1 )
@@ -35,50 +37,28 @@ _BRACKETS = re.compile(
              | [^\s()]+ (?: \s+ [^\s()]+ )++ \) [ \t]* (?: \n | \( | $ ) )""",
     re.VERBOSE,
 )
-_TAGGED = re.compile(r".+/(?:[A-Z][A-Za-z0-9$+*:-]*|[^\w\s]{1,2}|-[A-Z]+-)")
-_UNSPLIT = re.compile(r"[^\W\d_]{3,}[,;!?.،؟।]|[^\W\d_]+[，。、].*")
-_ODD_SPACE = re.compile(r"[^\W\d_]\s+[^\W\d_]")
-_TOKENS_SAMPLED = 5000
 
 
 # What a model trains on or parses: files, trees, or lists of tokens.
 Sentences = Paths | Sequence[Tree] | Sequence[Sequence[str]]
 
 
-@dataclass(frozen=True)
-class _PlainText:
-    path: str | None
-    lines: list[tuple[int, list[str]]]  # those with tokens, and their numbers
-    is_tagged: bool = False
-
-    def layer(self, on: str) -> list[list[str]]:
-        if not self.is_tagged:
-            return [tokens for _, tokens in self.lines]
-        return [[_layer(t, on, self.path, number) for t in tokens] for number, tokens in self.lines]
-
-    def unparsed(self, keep_empty: bool) -> list[DependencyTree]:
-        """A token with no tag is both FORM and UPOS, as it may be either."""
-        found: list[DependencyTree] = []
-        for (number, _), words, tags in zip(
-            self.lines, self.layer("word"), self.layer("tag"), strict=True
-        ):
-            while keep_empty and len(found) + 1 < number:
-                found.append(DependencyTree([], [], self.path, len(found) + 1))
-            found.append(_from_columns(words, tags, self.path, number))
-        return found
-
-
 def read_sentences(
-    paths: Paths, on: str = "word", *, encoding: str | None = None, notes: list[str] | None = None
+    paths: Paths,
+    on: str = "word",
+    *,
+    encoding: str | None = None,
+    notes: list[str] | None = None,
+    skipped: list[InputError] | None = None,
 ) -> list[list[str]]:
     """Tokenised text, a sentence a line; or the `on` layer of a treebank or of word/TAG text."""
     check_layer(on)
     sentences: list[list[str]] = []
     files = expand_paths(paths)
     for path in files:
-        found = _read(path, encoding, [] if notes is None else notes)
+        found = _read(path, encoding, [] if notes is None else notes, skipped=skipped)
         sentences += (
-            found.layer(on) if isinstance(found, _PlainText) else [t.words(on) for t in found]
+            found.layer(on) if isinstance(found, PlainText) else [t.words(on) for t in found]
         )
     check_words(sentences, on, files[0])
     return sentences
@@ -98,6 +78,7 @@ def read_unparsed(
     *,
     keep_empty: bool = False,
     tokenize: Sequence[str] | None = None,
+    skipped: list[InputError] | None = None,
 ) -> list[DependencyTree]:
     """Sentences of any origin as CoNLL-U in NFC, with no heads. `keep_empty` lets blank lines count.
 
@@ -107,10 +88,10 @@ def read_unparsed(
     sentences: list[DependencyTree] = []
     if items and isinstance(items[0], str | os.PathLike):
         for path in (files := expand_paths(items)):
-            found = _read(path, encoding, notes, tokenize)
+            found = _read(path, encoding, notes, tokenize, skipped)
             sentences += (
-                found.unparsed(keep_empty)
-                if isinstance(found, _PlainText)
+                _unparsed(found, keep_empty)
+                if isinstance(found, PlainText)
                 else list(map(_without_structure, found))
             )
         if not any(sentence.rows for sentence in sentences):
@@ -129,6 +110,17 @@ def read_unparsed(
                     raise InputError(f"sentence {number} has {token!r}, which cannot be a token")
                 sentences.append(_from_columns(tokens, tokens, None, number))
     return [_composed(sentence) for sentence in sentences if sentence.rows or keep_empty]
+
+
+def _unparsed(text: PlainText, keep_empty: bool) -> list[DependencyTree]:
+    """A token with no tag is both FORM and UPOS, as it may be either."""
+    found: list[DependencyTree] = []
+    columns = text.numbers, text.layer("word"), text.layer("tag")
+    for number, words, tags in zip(*columns, strict=True):
+        while keep_empty and text.is_by_line and len(found) + 1 < number:
+            found.append(DependencyTree([], [], text.path, len(found) + 1))
+        found.append(_from_columns(words, tags, text.path, number))
+    return found
 
 
 def _composed(sentence: DependencyTree) -> DependencyTree:
@@ -155,51 +147,20 @@ def _from_columns(
 
 
 def _read(
-    path: Path, encoding: str | None, notes: list[str], tokenize: Sequence[str] | None = None
-) -> Sequence[Tree] | _PlainText:
+    path: Path,
+    encoding: str | None,
+    notes: list[str],
+    tokenize: Sequence[str] | None = None,
+    skipped: list[InputError] | None = None,
+) -> Sequence[Tree] | PlainText:
     text = read_text(path, encoding)
-    if _CONLLU.match(text):
+    refuse_foreign(text, path)
+    if _CONLLU.match(text) or re.match(r"#\s*global\.columns\s*=", text):
         if tokenize is not None:
             notes.append(f"{path}: it is CoNLL-U, so --tokenize left its words as they are")
-        return parse_conllu(text, str(path))
+        return parse_conllu(text, str(path), skipped)
     if tokenize is not None:
-        return segment(text, str(path), tokenize, notes)
+        return segment(without_numbers(text, str(path), notes), str(path), tokenize, notes)
     if (start := BEFORE_BRACKETS.match(text)) and _BRACKETS.match(text, start.end()):
-        return parse_brackets(text, str(path))
-    return _parse_plain(text, str(path), notes)
-
-
-def _parse_plain(text: str, path: str, notes: list[str]) -> _PlainText:
-    numbered = []
-    # One string for each word type keeps a large text small.
-    types: dict[str, str] = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        if tokens := split_tokens(line):
-            check_length(len(tokens), path, number, "; put each sentence on a line of its own")
-            numbered.append((number, list(map(types.setdefault, tokens, tokens))))
-    sample = list(islice((token for _, tokens in numbered for token in tokens), _TOKENS_SAMPLED))
-    if sample and sum(map(bool, map(_TAGGED.fullmatch, sample))) >= 0.9 * len(sample):
-        notes.append(f"{path}: it was read as word/TAG")
-        return _PlainText(path, numbered, is_tagged=True)
-    unsplit = list(filter(_UNSPLIT.fullmatch, sample))
-    if len(unsplit) > 0.03 * len(sample):
-        notes.append(
-            f"{path}: it looks untokenised, as in {unsplit[0]!r}; split it as the treebank is split, "
-            "or use --tokenize where the command has it"
-        )
-    if joined := next(filter(_ODD_SPACE.search, types), None):
-        notes.append(
-            f"{path}: {joined!r} is one token, because only ASCII spaces and tabs separate them"
-        )
-    if numbered and all(tokens[0] == "<s>" and tokens[-1] == "</s>" for _, tokens in numbered):
-        notes.append(
-            f"{path}: <s> and </s> are read as ordinary words; remove them if they mark sentences"
-        )
-    return _PlainText(path, numbered)
-
-
-def _layer(token: str, on: str, path: str | None, number: int) -> str:
-    word, _, tag = token.rpartition("/")
-    if not word or not tag:
-        raise InputError(f"{token!r} is not word/TAG, as the rest of the file is", path, number)
-    return tag if on in ("tag", "xpos") else word
+        return parse_brackets(text, str(path), skipped)
+    return parse_plain(text, str(path), notes)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
-from fst.support.files import InputError
+from fst.support.files import SKIPPING_HINT, InputError
 from fst.support.settings import require_one_of
 
 HEAD = "HEAD"
@@ -34,9 +34,22 @@ class Token:
         """The tag, or the XPOS where a file has only that."""
         return self.xpos if self.tag == "_" else self.tag
 
+    def features(self) -> dict[str, str]:
+        return parse_features(self.feats)
+
+    def with_features(self, changes: Mapping[str, str]) -> Self:
+        """The value `_` takes a feature out."""
+        in_order = sorted({**self.features(), **changes}.items(), key=lambda f: f[0].lower())
+        feats = "|".join(f"{key}={value}" for key, value in in_order if value != "_")
+        return replace(self, feats=feats or "_")
+
     def symbol(self, on: str) -> str:
         symbol: str = getattr(self, on)
         return symbol
+
+
+def parse_features(feats: str) -> dict[str, str]:
+    return dict(item.partition("=")[::2] for item in feats.split("|") if item not in ("_", ""))
 
 
 @dataclass(eq=False, slots=True)
@@ -51,7 +64,7 @@ class Node:
     role: str
     children: list[Node] = field(default_factory=list, repr=False)
     token: Token | None = None
-    lifted: bool = False  # placed under an ancestor of its head, to keep the words in order
+    lifted: bool = False  # it stands here, but keeps the head that it has in the source
 
     def walk(self) -> Iterator[Node]:
         """This node and all below it, parents first, left to right."""
@@ -122,12 +135,14 @@ def check_length(words: int, path: str, line: int, remedy: str = "") -> None:
         )
 
 
-def skip_or_raise(error: InputError, skipped: list[InputError] | None) -> None:
-    if skipped is None:
+def skip_or_raise(errors: list[InputError], sound: int, skipped: list[InputError] | None) -> None:
+    """Of a file's malformed trees. Leaving them out is advised only if some others are sound."""
+    if skipped is not None:
+        skipped += errors
+    elif errors:
         raise InputError(
-            f"{error.cause} (--skip-bad leaves such trees out)", error.path, error.line
+            errors[0].cause + SKIPPING_HINT * (sound > 0), errors[0].path, errors[0].line
         )
-    skipped.append(error)
 
 
 def numbered(root: Node) -> Node:

@@ -65,6 +65,12 @@ def read_grammar(text: str, path: StrPath | None = None) -> FlatGrammar:
         f"{path}:{number}: {name} has no rule, nor have {len(undefined) - 1} others; a word goes in quotes"
         for name, number in list(undefined.items())[:1]
     ]
+    used = {symbol.name for own in productions for symbol in own.body if not symbol.is_word}
+    if start is None and rules[0][1] in used and (tops := [r for r in rules if r[1] not in used]):
+        notes.append(
+            f"{path}:{tops[0][0]}: the start symbol is {rules[0][1]}, that of the first rule, so "
+            f"{tops[0][1]} is never reached; if it is meant, add the line `%start {tops[0][1]}`"
+        )
     return replace(grammar_of(productions, start or rules[0][1]), notes=tuple(notes))
 
 
@@ -159,7 +165,8 @@ def format_grammar(grammar: FlatGrammar) -> str:
         for word in grammar.terminals
     )
     lines = [f"Grammar with {len(productions)} productions (start state = {start})"] * as_printed
-    weighted = any(production.log_weight for production in productions)
+    # With one rule for each head, weights of 1 are probabilities, and NLTK's PCFG needs them.
+    weighted = len(heads) == len(productions) or any(own.log_weight for own in productions)
     for production in productions:
         weight = f" [{_format_weight(production.log_weight)}]" if weighted else ""
         lines.append(format_rule(production, as_printed=as_printed) + weight)

@@ -44,6 +44,8 @@ def test_divergence_equals_scipys():
 def test_labelled_brackets_over_the_same_words(write):
     gold = "(ROOT (S (NP-SBJ (D a) (N b)) (VP (V c) (NP (-NONE- *)) (PP (P d) (N e))) (. .)))"
     gold += "\n(S (N x) (V y))"
+    # Only TOP is no bracket to evalb.
+    gold = gold.replace("ROOT", "TOP")
     guess = "(S (NP (D a) (N b)) (VP (VP (V c) (P d)) (N e) (. .)))\n(S (V y) (N x))"
     same = transfer.evaluate(write("guess", guess), write("gold", gold))["same_words"]
     assert (same["sentences"], same["skipped"]) == (1, 1)

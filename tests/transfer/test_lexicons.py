@@ -110,7 +110,7 @@ def test_what_a_csv_writer_writes_reads_back(pairs, delimiter):
     csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(
         [("word", "target"), *pairs.items()]
     )
-    assert parse_table(buffer.getvalue(), "t").entries == {
+    assert parse_table(buffer.getvalue(), "t", literal=True).entries == {
         (s, ""): {t: 1} for s, t in pairs.items()
     }
 
@@ -118,9 +118,9 @@ def test_what_a_csv_writer_writes_reads_back(pairs, delimiter):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a\tb\tc\n", "t:1: 3 columns.*header"),
+        ("owl\tuil\tbird\n", "t:1: 3 columns.*header"),
         ("lemma\ttraget\nx\ty", "t:1: .*did you mean `target`"),
-        ("word\ttarget\na\tb\nc\n", "t:3: the target is missing"),
+        ("word\ttarget\na\tb\nc\nd\n", "t:3: the target is missing"),
         ("word\ttarget\tweight\na\tb\t-1", "t:2: the weight"),
     ],
 )

@@ -18,8 +18,8 @@ from tests.grammars.test_treebanks import RICH
 from tests.helpers import DEMO, assert_valid_ud, conllu, tbt
 from tests.reference.trees import projective_trees
 from transfer.cli import train_command
-from transfer.models import ccm, dmv
 from transfer.models.tagged import strip
+from transfer.other_methods import ccm, dmv
 
 ENGLISH, GOLD = DEMO / "english.conllu", DEMO / "dialect.gold.conllu"
 

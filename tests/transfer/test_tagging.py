@@ -93,7 +93,10 @@ def test_a_useless_or_reversed_word_list_is_named(tmp_path, write):
         "\t".join(line.split("\t")[::-1]) + "\n"
         for line in given["lexicon"].read_text().splitlines()
     )
-    for content, remedy in (turned, "seems reversed"), ("owl\tbubo\n", "too little for the tags"):
+    for content, remedy in (
+        (turned, "seems to be reversed"),
+        ("owl\tbubo\n", "too little for the tags"),
+    ):
         transfer.tag(**given | {"lexicon": write("other.tsv", content)}, warnings=(warnings := []))
         assert remedy in warnings[0]
 

@@ -23,7 +23,8 @@ from transfer.bootstrapping.report import format_bootstrap_report
 from transfer.bootstrapping.training import Trainer
 from transfer.bootstrapping.translating import Translator
 from transfer.bootstrapping.validation import cross_validate
-from transfer.core.lexicons.lexicon import LexiconSource, locate
+from transfer.core.lexicons.lexicon import LexiconSource
+from transfer.core.lexicons.parts import locate
 from transfer.core.rules.parser import load_rules
 from transfer.core.runs import folder
 from transfer.models.base import Model, Record, in_pieces

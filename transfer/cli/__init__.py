@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import gc
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -63,6 +65,9 @@ def _options(
 def main() -> None:
     # Imports and treebanks make many objects that all stay, and the collector would keep visiting them.
     gc.set_threshold(200_000, 50, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A letter that the terminal's code page lacks must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="tbt")
     finally:

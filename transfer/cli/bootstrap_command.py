@@ -76,7 +76,10 @@ def bootstrap(
     """Parse raw text, from a word list and another language's treebank."""
     arguments = dict(locals())
     del arguments["as_json"]
-    with reporting_errors("; the same command goes on from here"), progress_bar() as progress:
+    with (
+        reporting_errors("; the same command goes on from here", can_skip=not skip_bad),
+        progress_bar() as progress,
+    ):
         result = transfer.bootstrap(**arguments, progress=progress)
     warn(result.warnings)
     if as_json:
@@ -143,7 +146,7 @@ def tag(
     """Tag raw text from a word list, to standard output: a bootstrap's first step."""
     arguments = dict(locals())
     warnings: list[str] = []
-    with reporting_errors(), progress_bar() as progress:
+    with reporting_errors(can_skip=not skip_bad), progress_bar() as progress:
         tagged = transfer.tag(**arguments, warnings=warnings, progress=progress)
     warn(warnings)
     print_trees(tagged)

@@ -51,13 +51,17 @@ def evaluate(
     words: Annotated[
         bool, Option("--words", help="The parser reads words, in place of gold tags.")
     ] = False,
+    conll18: Annotated[
+        bool,
+        Option("--conll18", help="Add the official CoNLL 2018 scores of a parse of gold's text."),
+    ] = False,
     encoding: options.Encoding = None,
     skip_bad: options.SkipBad = False,
     jobs: options.Jobs = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Score a treebank: word order, n-grams, and a parser trained on it."""
-    with reporting_errors(), progress_bar() as progress:
+    with reporting_errors(can_skip=not skip_bad), progress_bar() as progress:
         result = transfer.evaluate(
             treebank,
             gold,
@@ -69,6 +73,7 @@ def evaluate(
             parser=parser,
             judge=judge,
             words=words,
+            conll18=conll18,
             encoding=encoding,
             skip_bad=skip_bad,
             jobs=jobs,
@@ -124,6 +129,20 @@ def _print_result(result: dict[str, Any]) -> None:
         print_table(
             ["score", "percent"], [*rows, ["tags, punctuation too", with_interval(same["tags"])]]
         )
+        if (evalb := same["evalb"]) and same["scores"]:
+            print("\nAs evalb prints them, with COLLINS.prm:")
+            figures = {name: found["score"] for name, found in same["scores"].items()} | evalb
+            print_table(
+                ["figure", "value"],
+                (
+                    [name.replace("_", " "), _figure(x, 2 * isinstance(x, float))]
+                    for name, x in figures.items()
+                ),
+            )
+    if official := result.get("conll18"):
+        print("\nCoNLL 2018 scores, with punctuation, over words aligned by their letters:")
+        lines = ([name, *map(_figure, found.values())] for name, found in official.items())
+        print_table(["metric", "precision", "recall", "F1"], lines)
     if parsers := result["parser"]:
         name = "UDPipe" if result["judge"] == "udpipe" else "Our own parser"
         print(f"\n{name} on the gold sentences, without punctuation, with 95% intervals:")

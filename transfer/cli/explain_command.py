@@ -76,7 +76,6 @@ def explain(
                 warnings=warnings,
             )
             words = Lexicon(lexicon, candidates, encoding)
-            warnings += words.notes
             rule_set = rules_of(rules, disable or (), encoding)
             inputs = Inputs.prepare(
                 trees,
@@ -100,13 +99,16 @@ def explain(
 
 
 def _print_explanation(found: dict[str, Any], number: int) -> None:
-    print(f"Tree {number} ({found['place']}): {found['source']}\n")
+    print(f"Tree {number} ({found['place']}): {found['source']}\n{found['source_tree']}\n")
     if found["matches"]:
         print_table(
             ["rule", "node", "words"], (list(match.values()) for match in found["matches"]), 3
         )
     else:
         print("No rule matches.")
+    if found["unmatched"]:
+        print()
+        print_table(["no match", "why"], (list(row.values()) for row in found["unmatched"]), 2)
     if found["translated_words"]:
         print(f"  The lexicon has {found['translated_words']} of the words.")
     count = found["target_trees"]
@@ -127,3 +129,4 @@ def _print_explanation(found: dict[str, Any], number: int) -> None:
         print(f"\n  {tree['posterior']:.4f}  {tree['words']}")
         changes = "; ".join(tree["changes"]) or "no change"
         print(f"          LM {tree['log_lm']:.2f}, transfer {tree['log_transfer']:.2f}: {changes}")
+        print(f"          {tree['brackets']}")

@@ -35,6 +35,7 @@ def intersect(
     """Intersect a weighted grammar with an automaton: total weight, best trees, samples."""
     import fst
     import grammars
+    from fst.acceptor import canonical
     from fst.support.files import split_tokens
 
     with reporting_errors(), progress_bar() as progress:
@@ -51,6 +52,13 @@ def intersect(
                 [
                     f"the automaton lacks {len(unknown):,} of the grammar's "
                     f"{len(loaded.terminals):,} words, such as {unknown[0]!r}"
+                ]
+            )
+        words = set(map(canonical, loaded.terminals))
+        if lacking := [w for w in split_tokens(sentence or "") if canonical(w) not in words]:
+            warn(
+                [
+                    f"the grammar lacks {len(lacking):,} of the sentence's words, such as {lacking[0]!r}"
                 ]
             )
         progress("intersecting", 0, 1)
@@ -92,7 +100,7 @@ def _one_line(tree: Any) -> str:
         else:
             pieces.append(f" ({escape(item.label())}")
             stack += [None, *reversed(item)]
-    return "".join(pieces)[1:]
+    return "".join(pieces)[1:].replace("\\)", "\\ )")
 
 
 def _print_result(result: dict[str, Any]) -> None:

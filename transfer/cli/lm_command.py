@@ -21,6 +21,7 @@ Written = Annotated[
 Exact = Annotated[
     bool, Option("--exact", help="Write no backoff arcs, for tools that lack failure.")
 ]
+ArcType = Annotated[str, Option(metavar="log64|log|standard", help="The arcs of a .fst file.")]
 
 
 def _read(text: list[Path], on: str, encoding: str | None) -> list[list[str]]:
@@ -41,6 +42,7 @@ def train(
     smoothing: options.Smoothing = "kneser-ney",
     pseudocount: options.Pseudocount = 1.0,
     exact: Exact = False,
+    arc_type: ArcType = "log64",
     encoding: options.Encoding = None,
 ) -> None:
     """Estimate an n-gram model from text."""
@@ -48,12 +50,12 @@ def train(
     from fst.saving import check_name
 
     with reporting_errors():
-        check_name(out, exact)
+        check_name(out, exact, arc_type)
         model = fst.ngram(
             _read(text, on, encoding), order, smoothing=smoothing, pseudocount=pseudocount
         )
         warn(model.notes)
-        model.save(out, exact=exact)
+        model.save(out, exact=exact, arc_type=arc_type)
     print(f"Wrote {out}")
 
 
@@ -62,6 +64,7 @@ def convert(
     model: Model,
     out: Written,
     exact: Exact = False,
+    arc_type: ArcType = "log64",
     symbols: options.Symbols = None,
     label_zero: options.LabelZero = None,
     encoding: options.Encoding = None,
@@ -72,7 +75,7 @@ def convert(
     with reporting_errors():
         automaton = fst.load(model, symbols=symbols, label_zero=label_zero, encoding=encoding)
         warn(automaton.notes)
-        automaton.save(out, exact=exact)
+        automaton.save(out, exact=exact, arc_type=arc_type)
     print(f"Wrote {out}")
 
 

@@ -44,11 +44,14 @@ Lexicon = Annotated[
     list[str] | None,
     Option(
         metavar="FILE|PACK",
-        help="A table, a transducer, or levantine. Repeat it: the first that has a word wins.",
+        help="A table, a dictionary, a transducer, or levantine. Repeat it: the first that has a word wins.",
     ),
 ]
 Candidates = Annotated[
-    int, Option(metavar="N", help="The most spellings to take from a transducer.")
+    int,
+    Option(
+        metavar="N", help="The most translations to take from a transducer or an aligner's table."
+    ),
 ]
 Disable = Annotated[
     list[str] | None, Option(metavar="NAME", help="Switch a rule off. May be repeated.")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 app = Typer(no_args_is_help=True, help="Check and test a rule file, and measure its coverage.")
 
+_TREES_SHOWN = 5
 Rules = Annotated[str, Argument(metavar="RULES", help="A rule file, or a pack.")]
 
 
@@ -26,9 +27,9 @@ def _forests(
     from transfer.core.forests.corpus import Forests
     from transfer.core.lexicons.lexicon import Lexicon
 
-    words = Lexicon(lexicon, encoding=encoding)
-    warn(words.notes)
-    return Forests(read_treebank(source, encoding=encoding), rules, lambda token: token.word, words)
+    words, trees = Lexicon(lexicon, encoding=encoding), read_treebank(source, encoding=encoding)
+    warn(words.fit(trees))
+    return Forests(trees, rules, lambda token: token.word, words)
 
 
 @app.command(no_args_is_help=True)
@@ -52,7 +53,7 @@ def check(
             rule_set, _forests(rule_set, source, None, encoding) if source else None
         )
     warn(warnings)
-    count = len(rule_set.rules) + len(rule_set.rewrites)
+    count = len(rule_set.learned)
     if as_json:
         print_json({"rules": count, "warnings": warnings})
     else:
@@ -80,7 +81,7 @@ def test(
         outcomes = {
             str(example.place): failures(example, rule_set, words) for example in rule_set.examples
         }
-    warn([*words.notes, *([] if outcomes else ["the file has no `example` lines"])])
+    warn([*words.fit([]), *([] if outcomes else ["the file has no `example` lines"])])
     failed = {place: faults for place, faults in outcomes.items() if faults}
     if as_json:
         print_json({"examples": len(outcomes), "failed": failed})
@@ -92,6 +93,10 @@ def test(
         raise Exit(1)
 
 
+def _some(numbers: list[int]) -> str:
+    return ", ".join([*map(str, numbers[:_TREES_SHOWN]), *["..."] * (len(numbers) > _TREES_SHOWN)])
+
+
 @app.command(no_args_is_help=True)
 def coverage(
     rules: Rules,
@@ -99,24 +104,36 @@ def coverage(
     top: Annotated[
         int, Option(metavar="N", min=0, help="How many uncovered configurations to show.")
     ] = 10,
+    rule: Annotated[
+        str | None, Option(metavar="NAME", help="List the trees that this rule matches.")
+    ] = None,
     lexicon: options.Lexicon = None,
     disable: options.Disable = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Count each rule's matches, what no rule covers, and the forests' sizes."""
-    from transfer.core.forests.coverage import forest_sizes, tabulate
+    from transfer.core.forests.coverage import cases_of, forest_sizes, tabulate
     from transfer.core.rules.parser import load_rules
 
     with reporting_errors():
         forests = _forests(load_rules(rules, disable or (), encoding), source, lexicon, encoding)
         found = tabulate(forests, top) | forest_sizes(forests)
+        if rule is not None:
+            found["cases"] = cases_of(rule, forests)
     if as_json:
         print_json(found)
         return
-    print_table(
-        ["rule", "nodes"], ([name, f"{count:,}"] for name, count in found["matches"].items())
+    if rule is not None:
+        for case in found["cases"]:
+            print(f"tree {case['tree']} ({case['place']}): {case['text']}")
+        print(f"{rule} matches {len(found['cases']):,} of {found['trees']:,} trees.")
+        return
+    rows = (
+        [name, _some(found["matched_trees"][name]), f"{count:,}"]
+        for name, count in found["matches"].items()
     )
+    print_table(["rule", "in trees", "nodes"], rows, text_columns=2)
     print(f"\n{found['uncovered_nodes']:,} nodes with several children have no rule.")
     if found["uncovered"]:
         rows = ([row["configuration"], f"{row['nodes']:,}"] for row in found["uncovered"])

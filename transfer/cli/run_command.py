@@ -70,7 +70,7 @@ def run(
 ) -> None:
     """Transfer a treebank to the language of a text."""
     with (
-        reporting_errors("; add --resume to the same command to go on"),
+        reporting_errors("; add --resume to the same command to go on", can_skip=not skip_bad),
         progress_bar() as progress,
     ):
         result = transfer.run(
@@ -122,7 +122,7 @@ def apply(
     as_json: options.AsJson = False,
 ) -> None:
     """Transfer another treebank with a run's model, without learning again."""
-    with reporting_errors(), progress_bar() as progress:
+    with reporting_errors(can_skip=not skip_bad), progress_bar() as progress:
         result = transfer.apply(
             run,
             source,

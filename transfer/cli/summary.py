@@ -42,7 +42,7 @@ def print_summary(result: RunResult) -> None:
         f"{result.learner}; {counts['trees_changed']:,} of {counts['trees_written']:,} changed."
     )
     for name, remark in REMARKS.items():
-        if counts[name]:
+        if counts.get(name):
             print(f"  {counts[name]:,} {remark}")
     if result.learned:
         print("\nLearned, largest changes first:")

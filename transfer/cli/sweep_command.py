@@ -12,7 +12,7 @@ from typer import Argument, Exit, Option
 
 import transfer
 from transfer.cli import options
-from transfer.cli.terminal import print_json, print_table, progress_bar, reporting_errors
+from transfer.cli.terminal import print_json, print_table, progress_bar, reporting_errors, warn
 
 _Values = Annotated[str | None, Option(metavar="A,B", help="Values to compare.")]
 _Numbers = Annotated[str | None, Option(metavar="1-5|1,3", help="Values to compare.")]
@@ -74,6 +74,7 @@ def sweep(
             scheduler=scheduler,
             progress=progress,
         )
+    warn(result.warnings)
     if as_json:
         print_json(asdict(result))
     else:

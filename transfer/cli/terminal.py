@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,14 +16,18 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def reporting_errors(if_interrupted: str = "") -> Iterator[None]:
-    """Bad input ends the command with its message and exit code 2."""
-    from fst.support.files import InputError
+def reporting_errors(if_interrupted: str = "", *, can_skip: bool = False) -> Iterator[None]:
+    """Bad input ends the command with its message and exit code 2.
+
+    It `can_skip` if it has the flag --skip-bad and that was not given.
+    """
+    from fst.support.files import SKIPPING_HINT, InputError
 
     try:
         yield
     except InputError as error:
-        print(error if error.path else f"error: {error}", file=sys.stderr)
+        message = str(error) if error.path else f"error: {error}"
+        print(message if can_skip else message.removesuffix(SKIPPING_HINT), file=sys.stderr)
         raise typer.Exit(2) from None
     except KeyboardInterrupt:
         print(f"interrupted{if_interrupted}", file=sys.stderr)
@@ -41,7 +46,8 @@ def warn(messages: Iterable[str]) -> None:
 
 
 def print_json(figures: object) -> None:
-    print(json.dumps(figures, indent=2, ensure_ascii=False))
+    is_utf8 = codecs.lookup(sys.stdout.encoding or "utf-8").name == "utf-8"
+    print(json.dumps(figures, indent=2, ensure_ascii=not is_utf8))
 
 
 def print_trees(trees: Sequence[Tree]) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Literal, cast
 
 from fst.acceptor import canonical
@@ -12,22 +14,23 @@ from fst.support.settings import Progress, no_progress, require_at_least, requir
 from grammars.kernels import map_threads
 from grammars.treebanks.brackets import escape
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.files import read_treebank
+from grammars.treebanks.files import skipping
 from grammars.treebanks.sentences import read_sentences
 from grammars.treebanks.tagsets import UPOS_OF_PENN
 from grammars.treebanks.tree import Tree, check_layer
 from transfer.core.runs import folder
-from transfer.evaluation import parsing, scores
+from transfer.core.runs.inputs import Trees, are_paths, listed, trees_of
+from transfer.evaluation import parsing, scores, standard
 from transfer.evaluation.word_order import ngram_divergence, order_agreement
 
 _DependencyTrees = Sequence[DependencyTree]
 
 
 def evaluate(
-    treebank: Paths,
-    gold: Paths,
+    treebank: Trees,
+    gold: Trees,
     *,
-    source: Paths | Literal[False] | None = None,
+    source: Trees | Literal[False] | None = None,
     text: Paths | None = None,
     on: str | None = None,
     order: int = 3,
@@ -35,6 +38,7 @@ def evaluate(
     parser: bool | None = None,
     judge: str | None = None,
     words: bool = False,
+    conll18: bool = False,
     encoding: str | None = None,
     skip_bad: bool = False,
     jobs: int | None = None,
@@ -45,13 +49,15 @@ def evaluate(
     If the treebank is in a run folder, `source`, `text` and `on` default to that run's;
     `source=False` leaves the source out. With `parser` left as None, a parser is trained unless the
     sentences are gold's own. The `judge` is that parser: "own", or by default "udpipe" if installed.
+    A score that cannot be computed is None, and a warning says why.
     """
     require_one_of(judge=(judge, parsing.JUDGES))
     if judge == "udpipe" and not parsing.has_udpipe():
         raise InputError(parsing.INSTALL_HINT)
     require_at_least(order=(order, 1), max_length=(max_length, 1), jobs=(jobs, 1))
-    treebank = folder.treebank_of(treebank)
-    first = expand_paths(treebank)[0]
+    treebank, gold, source = map(listed, (treebank, gold, source))
+    treebank = folder.treebank_of(treebank) if are_paths(treebank) else treebank
+    first = expand_paths(treebank)[0] if are_paths(treebank) else Path()
     if first.stem == "treebank" and ((run := first.parent) / folder.RECORD).is_file():
         settings = folder.read_settings(run)
         encoding, skip_bad = encoding or settings.encoding, skip_bad or settings.skip_bad
@@ -59,56 +65,79 @@ def evaluate(
         if text is None and on in (None, settings.on):
             text, on = folder.recorded_input(run, "text"), settings.on
     check_layer(on := on or "tag")
-    skipped: list[InputError] = []
-    read = partial(read_treebank, encoding=encoding, skipped=skipped if skip_bad else None)
-    gold_trees = read(gold)
-    paths = {"treebank": treebank, "source": source}
-    treebanks = {name: read(path) for name, path in paths.items() if path}
-    same = _score_same_words(treebanks["treebank"], gold_trees, max_length)
-    warnings = [f"skipped {error}" for error in skipped]
-    if same and not (parser or words) and type(treebanks["treebank"][0]) is not type(gold_trees[0]):
-        nothing = dict.fromkeys(["word_order", "divergence", "parser", "judge"])
-        return nothing | {"same_words": same, "warnings": warnings}
-    for trees in treebanks.values():
-        if type(trees[0]) is not type(gold_trees[0]):
+    warnings: list[str] = []
+    with skipping(skip_bad, warnings) as skipped:
+        gold_trees = trees_of("gold", gold, encoding, skipped)
+        treebanks = {"treebank": trees_of("treebank", treebank, encoding, skipped)}
+        treebanks |= {"source": trees_of("source", source, encoding, skipped)} if source else {}
+        sentences = (
+            read_sentences(text, on, encoding=encoding, notes=warnings, skipped=skipped)
+            if text
+            else None
+        )
+    trees = treebanks["treebank"]
+    within = [tree for tree in gold_trees if _is_within(tree, max_length)]
+    if not within:
+        raise InputError(f"no gold sentence has at most {max_length} words; raise --max-length")
+    result: dict[str, Any] = dict.fromkeys(
+        ["word_order", "divergence", "same_words", "parser", "judge"]
+    )
+    result["warnings"] = warnings
+    pairs = _paired(trees, gold_trees, warnings)
+    with _optional("scores over the same words", warnings):
+        result["same_words"] = _score_same_words(pairs, max_length, warnings)
+    if conll18:
+        result["conll18"] = None
+        with _optional("CoNLL 2018 scores", warnings):
+            result["conll18"] = standard.conll18_scores(trees, gold_trees)
+    same = result["same_words"]
+    if same and not (parser or words) and type(trees[0]) is not type(gold_trees[0]):
+        return result
+    for own in treebanks.values():
+        if type(own[0]) is not type(gold_trees[0]):
             cause = f"this and {gold_trees[0].path} must both be of one kind, or have the same sentences"
-            raise InputError(cause, trees[0].path)
-    is_parse = same is not None and not same["skipped"]
+            raise InputError(cause, own[0].path)
+    is_parse = conll18 or (
+        same is not None and same["skipped"] <= abs(len(trees) - len(gold_trees))
+    )
     if source is None and not is_parse:
         warnings.append("the untransferred source is not shown; give it with --source")
-    gold_trees = [tree for tree in gold_trees if _is_within(tree, max_length)]
-    if not gold_trees:
-        raise InputError(f"no gold sentence has at most {max_length} words; raise --max-length")
-    sentences = (
-        read_sentences(text, on, encoding=encoding, notes=warnings)
-        if text
-        else [tree.words(on) for tree in gold_trees]
-    )
-    result: dict[str, Any] = {
-        "word_order": order_agreement(gold_trees, treebanks),
-        "divergence": {
-            name: _divergences([tree.words(on) for tree in trees], sentences, on, order)
-            for name, trees in treebanks.items()
-        },
-        "same_words": same,
-        "parser": None,
-        "judge": None,
-        "warnings": warnings,
+    with _optional("word order", warnings):
+        result["word_order"] = order_agreement(within, treebanks, warnings)
+    sentences = sentences or [tree.words(on) for tree in within]
+    result["divergence"] = {
+        name: _divergences([tree.words(on) for tree in own], sentences, on, order)
+        for name, own in treebanks.items()
     }
     has_heads = isinstance(gold_trees[0], DependencyTree)
-    if (parser or words) and not has_heads:
-        raise InputError("the parsers take dependency trees only", first)
-    if parser or (parser is None and has_heads and (words or judge or not is_parse)):
-        result["judge"] = judge = judge or parsing.default_judge()
-        (progress or no_progress)("training a parser", 0, 1)
-        result["parser"] = _score_parsers(
-            cast(dict[str, _DependencyTrees], treebanks),
-            cast(_DependencyTrees, gold_trees),
-            words,
-            judge,
-            jobs,
-        )
+    if parser or (parser is None and (words or (has_heads and (judge or not is_parse)))):
+        with _optional("parser scores", warnings):
+            if not has_heads:
+                raise InputError("the parsers take dependency trees only", trees[0].path)
+            judge, training = (
+                judge or parsing.default_judge(),
+                cast(dict[str, _DependencyTrees], treebanks),
+            )
+            warnings += [
+                note for own in training.values() for note in parsing.adjustments(own, judge)
+            ]
+            (progress or no_progress)("training a parser", 0, 1)
+            result["parser"] = _score_parsers(
+                training, cast(_DependencyTrees, within), words, judge, jobs
+            )
+            result["judge"] = judge
+    if not any(result.get(name) for name in ("word_order", "same_words", "parser", "conll18")):
+        order_agreement(within, treebanks, [])  # With no score to save, the fault is an error.
     return result
+
+
+@contextmanager
+def _optional(name: str, warnings: list[str]) -> Iterator[None]:
+    """One score that cannot be computed does not take the others with it."""
+    try:
+        yield
+    except InputError as error:
+        warnings.append(f"no {name}: {error}")
 
 
 def _divergences(ours: list[list[str]], text: list[list[str]], on: str, order: int) -> list[float]:
@@ -122,30 +151,60 @@ def _is_within(tree: Tree, max_length: int | None) -> bool:
     return max_length is None or sum(scores.counted_words(tree)) <= max_length
 
 
+def _spelling(tree: Tree) -> tuple[str, ...]:
+    return tuple(escape(canonical(word)) for word in tree.words())
+
+
+def _paired(
+    trees: Sequence[Tree], gold: Sequence[Tree], warnings: list[str]
+) -> list[tuple[Tree | None, Tree]]:
+    """Each gold tree with its counterpart. If the counts differ, the words must show which that is."""
+    if len(trees) == len(gold):
+        return list(zip(trees, gold, strict=True))
+    by_words = defaultdict[tuple[str, ...], deque[Tree]](deque)
+    for tree in trees:
+        by_words[_spelling(tree)].append(tree)
+    pairs = [(own.popleft() if (own := by_words[_spelling(t)]) else None, t) for t in gold]
+    found = sum(tree is not None for tree, _ in pairs)
+    if 2 * found < max(len(trees), len(gold)):
+        return []
+    warnings.append(
+        f"the sentence counts differ: {len(trees):,} here and {len(gold):,} in gold; the "
+        f"{found:,} that both have were paired by their words"
+    )
+    return pairs
+
+
 def _score_same_words(
-    trees: Sequence[Tree], gold: Sequence[Tree], max_length: int | None
+    paired: list[tuple[Tree | None, Tree]], max_length: int | None, warnings: list[str]
 ) -> dict[str, Any] | None:
-    """If the files pair up, scores for the pairs that have the same words in the same order."""
-
-    def spelling(tree: Tree) -> list[str]:
-        return [escape(canonical(word)) for word in tree.words()]
-
-    within = [pair for pair in zip(trees, gold, strict=False) if _is_within(pair[1], max_length)]
-    pairs = [(tree, right) for tree, right in within if spelling(tree) == spelling(right)]
-    if len(trees) != len(gold) or not pairs:
+    """Scores for the pairs that have the same words in the same order."""
+    within = [pair for pair in paired if _is_within(pair[1], max_length)]
+    whole = [(tree, right) for tree, right in within if tree is not None]
+    pairs = [(tree, right) for tree, right in whole if _spelling(tree) == _spelling(right)]
+    if not pairs:
         return None
+    evalb = None
     guesses, answers = zip(*pairs, strict=True)
     kinds, unlabelled = {type(guesses[0]), type(answers[0])}, None
     if kinds == {DependencyTree}:
         counts = scores.count_attachments(list(map(scores.arcs_of, guesses)), answers)
         found, baselines = scores.attachment_scores(counts), scores.attachment_baselines(answers)
     else:
-        found = scores.bracket_scores(guesses, answers) if len(kinds) == 1 else {}
+        found = {}
+        if len(kinds) == 1:
+            found, evalb = standard.evalb_scores(*zip(*whole, strict=True))
+            if errors := evalb["error_sentences"]:
+                warnings.append(
+                    f"as in evalb, the labelled scores leave out {errors:,} sentence(s) whose words "
+                    "differ once each tree's own punctuation is gone"
+                )
         unlabelled, baselines = scores.unlabelled_scores(guesses, answers)
     return {
         "sentences": len(pairs),
         "skipped": len(within) - len(pairs),
         "scores": found,
+        "evalb": evalb,
         "tags": scores.tag_accuracy(guesses, answers),
         "unlabelled": unlabelled,
         "baselines": baselines,

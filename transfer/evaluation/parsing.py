@@ -15,6 +15,7 @@ from transfer.evaluation.scores import Arc, arcs_of
 from transfer.models.parser import train_parser
 
 JUDGES = ("udpipe", "own")
+_LONGEST_FORM = 60  # letters; UDPipe cannot store over 255 bytes
 INSTALL_HINT = "--judge udpipe needs `pip install ufal.udpipe`, or the extra `eval`"
 
 
@@ -36,17 +37,39 @@ def train_and_parse(
     return [arcs_of(tree) for tree in parses if isinstance(tree, DependencyTree)]
 
 
+def _as_udpipe_wants(arcs: list[Arc]) -> list[Arc]:
+    """With one root, whose relation is `root`, and a relation on every other arc."""
+    root = [head for head, _ in arcs].index(0) + 1
+    return [
+        (0, "root") if word == root else (head or root, "dep" if name in ("root", "_") else name)
+        for word, (head, name) in enumerate(arcs, 1)
+    ]
+
+
+def adjustments(training: Sequence[DependencyTree], judge: str) -> list[str]:
+    """What the judge cannot take as it is."""
+    changed = sum(_as_udpipe_wants(arcs) != arcs for arcs in map(arcs_of, training))
+    if judge != "udpipe" or not changed:
+        return []
+    return [
+        f"{training[0].path}: for UDPipe, {changed:,} tree(s) were given one root, called root, "
+        "and dep where a relation was missing"
+    ]
+
+
 def _by_udpipe(
     training: Sequence[DependencyTree], test: Sequence[DependencyTree], words: bool
 ) -> list[list[Arc]]:
     """In a process of its own, because UDPipe holds the GIL and writes to standard error."""
 
     def leaves(tree: DependencyTree) -> list[tuple[str, str]]:
-        return [(row.form.lower() if words else "_", row.upos) for row in tree.word_rows]
+        return [
+            (row.form.lower()[:_LONGEST_FORM] if words else "_", row.upos) for row in tree.word_rows
+        ]
 
     task = {
         "words": words,
-        "training": [(leaves(tree), arcs_of(tree)) for tree in training],
+        "training": [(leaves(tree), _as_udpipe_wants(arcs_of(tree))) for tree in training],
         "test": list(map(leaves, test)),
     }
     worker = subprocess.run(

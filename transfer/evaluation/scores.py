@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from fst.support.arrays import Floats
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.labels import split_label
 from grammars.treebanks.tagsets import is_punctuation
 from grammars.treebanks.tree import Node, Tree
 
@@ -31,7 +29,7 @@ def percentage(hits: Floats, totals: Floats) -> dict[str, Any]:
 
 def arcs_of(tree: DependencyTree) -> list[Arc]:
     """Each word's head, and its relation without a subtype."""
-    relations = (row.deprel.partition(":")[0] for row in tree.word_rows)
+    relations = (row.deprel.partition(":")[0].replace("ROOT", "root") for row in tree.word_rows)
     return list(zip(tree.heads(), relations, strict=True))
 
 
@@ -81,16 +79,7 @@ def counted_words(tree: Tree) -> list[bool]:
     return [not is_punctuation(t.any_tag) for t in tree.tokens() if not t.silent]
 
 
-def bracket_scores(guesses: Sequence[Tree], gold: Sequence[Tree]) -> dict[str, Any]:
-    """Labelled brackets, as evalb counts them: no function tags, wrappers, traces or punctuation."""
-    counts = np.zeros((3, len(gold)))
-    for index, (guess, tree) in enumerate(zip(guesses, gold, strict=True)):
-        found, right = (_brackets(each, counted_words(tree)) for each in (guess, tree))
-        counts[:, index] = (found & right).total(), found.total(), right.total()
-    return _precision_and_recall(*counts)
-
-
-def _precision_and_recall(matched: Floats, guessed: Floats, wanted: Floats) -> dict[str, Any]:
+def precision_and_recall(matched: Floats, guessed: Floats, wanted: Floats) -> dict[str, Any]:
     return {
         "precision": percentage(matched, guessed),
         "recall": percentage(matched, wanted),
@@ -121,16 +110,17 @@ def unlabelled_scores(
         name: percentage(2 * matched, binary + counts[2])
         for name, matched in zip(names, counts[3:], strict=True)
     }
-    return _precision_and_recall(*counts[:3]), baselines
+    return precision_and_recall(*counts[:3]), baselines
 
 
 def _spans(tree: Tree, counted: list[bool]) -> set[tuple[int, int]]:
     """A dependency tree's crossing arcs are lifted, so some binary tree has all of these."""
-    spans = {(start, end) for _, start, end in _brackets(tree, counted) if end - start > 1}
+    spans = {(start, end) for _, start, end in spans_of(tree, counted) if end - start > 1}
     return spans | {(0, sum(counted))} if sum(counted) > 1 else spans
 
 
-def _brackets(tree: Tree, counted: list[bool]) -> Counter[tuple[str, int, int]]:
+def spans_of(tree: Tree, counted: list[bool]) -> Iterator[tuple[Node, int, int]]:
+    """Each phrase that has counted words, with where they start and end."""
     nodes, is_counted = list(tree.root.walk()), iter(counted)
     start: dict[Node, int] = {}
     end: dict[Node, int] = {}
@@ -140,10 +130,8 @@ def _brackets(tree: Tree, counted: list[bool]) -> Counter[tuple[str, int, int]]:
         if node.token is not None and not node.token.silent:
             position += next(is_counted)
         end[node] = position
-    brackets: Counter[tuple[str, int, int]] = Counter()
     for node in reversed(nodes):
         if node.children:
             end[node] = end[node.children[-1]]
-            if end[node] > start[node] and node.label not in ("", "ROOT", "TOP"):
-                brackets[split_label(node.label)[0], start[node], end[node]] += 1
-    return brackets
+            if end[node] > start[node]:
+                yield node, start[node], end[node]

@@ -11,8 +11,10 @@ from typing import Any
 from fst.acceptor import canonical
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.labels import split_label
+from grammars.treebanks.tagsets import UD_RELATIONS
 from grammars.treebanks.tree import Tree
 
+_FOREIGN_SHARE = 0.05
 _Orders = Counter[tuple[str, bool]]
 
 
@@ -40,11 +42,12 @@ def count_orders(trees: Iterable[Tree]) -> _Orders:
 
 
 def order_agreement(
-    gold: Sequence[Tree], treebanks: Mapping[str, Sequence[Tree]]
+    gold: Sequence[Tree], treebanks: Mapping[str, Sequence[Tree]], warnings: list[str]
 ) -> dict[str, Any]:
     """A statement agrees by 1 less the gap between its two shares; the mean is by gold cases.
 
     Statements that a treebank never has the occasion for are left out of its mean, and counted.
+    There is no mean if that leaves only a remnant, or if its relations are not gold's.
     """
     counts = {name: count_orders(trees) for name, trees in {"gold": gold, **treebanks}.items()}
     cases: Counter[str] = Counter()
@@ -65,8 +68,37 @@ def order_agreement(
         matched = [row for row in rows if row[name] is not None]
         total = sum(row["cases"] for row in matched)
         gap = sum(row["cases"] * abs(row[name] - row["gold"]) for row in matched)
-        agreement[name], unmatched[name] = 1 - gap / total if total else None, cases.total() - total
+        fault = (
+            _other_labels(counts[name], counts["gold"])
+            if isinstance(gold[0], DependencyTree)
+            else None
+        )
+        if fault is None and 2 * total < cases.total():
+            fault = (
+                f"it has nothing to compare with {1 - total / cases.total():.0%} of gold's cases"
+            )
+        if fault:
+            warnings.append(f"no order agreement is given for the {name}: {fault}")
+        agreement[name] = 1 - gap / total if total and not fault else None
+        unmatched[name] = cases.total() - total
     return {"agreement": agreement, "unmatched_gold_cases": unmatched, "orders": rows}
+
+
+def _other_labels(ours: _Orders, gold: _Orders) -> str | None:
+    """A small treebank may just lack a relation of UD, so one side must have some from outside it."""
+    sides = [
+        Counter(statement.split()[0] for statement, _ in own.elements()) for own in (ours, gold)
+    ]
+    only = [[name for name, _ in a.most_common() if name not in b] for a, b in (sides, sides[::-1])]
+    is_foreign = any(
+        sum(side[name] for name in names if name not in UD_RELATIONS)
+        > _FOREIGN_SHARE * side.total()
+        for side, names in zip(sides, only, strict=True)
+    )
+    if not (is_foreign and all(only)):
+        return None
+    listed = [", ".join(names[:4]) for names in only]
+    return f"the label sets differ, as only it has {listed[0]}, and only gold has {listed[1]}"
 
 
 def ngram_divergence(first: Iterable[list[str]], second: Iterable[list[str]], order: int) -> float:

@@ -18,7 +18,7 @@ from transfer.experiments.grid import FILES, NO_TRANSFER
 FIGURES = "figures.json"
 
 
-def _compute(settings: dict[str, Any], out: Path, jobs: int) -> dict[str, Any]:
+def _compute(settings: dict[str, Any], out: Path, jobs: int, warnings: list[str]) -> dict[str, Any]:
     gold, heldout = settings.pop("gold", None), settings.pop("heldout", None)
     scoring = {
         name: settings.pop(name) for name in ("parser", "judge", "words") if name in settings
@@ -41,9 +41,13 @@ def _compute(settings: dict[str, Any], out: Path, jobs: int) -> dict[str, Any]:
             "trees_in_blocks": result.counts["trees_in_blocks"],
         }
         treebank = result.treebank
+        warnings += result.warnings
     if gold is not None:
         scores = transfer.evaluate(treebank, gold, source=False, jobs=jobs, **scoring, **reading)
-        figures["agreement"] = scores["word_order"]["agreement"]["treebank"]
+        warnings += [warning for warning in scores["warnings"] if warning not in warnings]
+        figures["agreement"] = (
+            scores["word_order"] and scores["word_order"]["agreement"]["treebank"]
+        )
         if scores["parser"]:
             figures |= {
                 name: found["score"] for name, found in scores["parser"]["treebank"].items()
@@ -81,13 +85,11 @@ def main() -> None:
     }
     out = Path(task["out"])
     out.mkdir()
+    warnings: list[str] = []
     try:
-        figures = _compute(settings, out, task["jobs"])
+        figures = _compute(settings, out, task["jobs"], warnings)
     except fst.InputError as error:
         print(error, file=sys.stderr)
         raise SystemExit(2) from None
-    (out / FIGURES).write_text(json.dumps({"format": 1, "figures": figures}, indent=2) + "\n")
-
-
-if __name__ == "__main__":
-    main()
+    stored = {"format": 1, "figures": figures, "warnings": warnings}
+    (out / FIGURES).write_text(json.dumps(stored, indent=2) + "\n")

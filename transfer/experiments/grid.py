@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from fst.support.files import InputError, StrPath, read_text
-from transfer.core.lexicons.lexicon import locate
+from transfer.core.lexicons.parts import locate
 from transfer.core.rules.mistakes import did_you_mean
 from transfer.core.rules.parser import pack_names
 
@@ -101,7 +101,10 @@ class _Reader:
         )
 
     def cells(self, table: dict[str, Any], overrides: Mapping[str, Any]) -> list[dict[str, Any]]:
-        if table.pop("format", FORMAT) != FORMAT:
+        if type(given := table.pop("format", FORMAT)) is not int:
+            remedy = "drop its quotes" if isinstance(given, str) else "it is a whole number"
+            raise self._error("format", f"write `format = {FORMAT}`: {remedy}")
+        if given != FORMAT:
             raise self._error(
                 "format", f"this release reads experiment format {FORMAT}; upgrade it"
             )

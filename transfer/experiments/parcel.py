@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import fst
+from fst.openfst.containers import read_member
 from fst.saving import format_fst
 from fst.support.files import expand_paths, read_bytes
 from transfer.core.rules.parser import load_rules
@@ -19,6 +20,9 @@ from transfer.core.runs import folder
 from transfer.evaluation.parsing import has_udpipe
 from transfer.experiments.grid import FILES, NO_TRANSFER, Grid
 
+_START = (
+    "import sys; sys.path.append(sys.argv[1]); from transfer.experiments.cell import main; main()"
+)
 _BASELINE_SETTINGS = (
     "source",
     "gold",
@@ -96,7 +100,7 @@ class Packer:
             elif key == "lm":
                 self._contents[known] = format_fst(fst.load(path, **reading))
             else:
-                self._contents[known] = read_bytes(path)
+                self._contents[known] = read_member(path) if key == "lexicon" else read_bytes(path)
         return self._contents[known]
 
 
@@ -109,7 +113,8 @@ def compute(parcel: Parcel, jobs: int) -> dict[str, bytes]:
             (inputs / name).write_bytes(content)
         task = {"settings": parcel.settings, "inputs": str(inputs), "out": str(out), "jobs": jobs}
         worker = subprocess.run(
-            [sys.executable, "-m", "transfer.experiments.cell"],
+            # -P keeps a transfer.py or fst.py in the working folder from standing in for ours.
+            [sys.executable, "-P", "-c", _START, str(Path(fst.__file__).parents[1])],
             input=json.dumps(task).encode(),
             capture_output=True,
         )

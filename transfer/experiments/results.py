@@ -34,6 +34,7 @@ class GridCell:
     key: str | None = None
     figures: Fields = field(default_factory=dict)
     error: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def label(self, axes: Sequence[str]) -> str:
         return (
@@ -44,6 +45,18 @@ class GridCell:
             )
             or "the cell"
         )
+
+
+def warnings_of(cells: Sequence[GridCell], axes: Sequence[str]) -> list[str]:
+    """Each once, with the first cell that has it."""
+    having: dict[str, list[GridCell]] = {}
+    for cell in cells:
+        for warning in cell.warnings:
+            having.setdefault(warning, []).append(cell)
+    return [
+        f"{own[0].label(axes)}{f' and {len(own) - 1} more' * (len(own) > 1)}: {warning}"
+        for warning, own in having.items()
+    ]
 
 
 def shown(value: Any) -> Any:
@@ -158,6 +171,7 @@ def write_results(out: Path, grid: Grid, cells: Sequence[GridCell]) -> list[Fiel
         name=grid.name,
         cells=cells,
         failures=[{"label": cell.label(axes), "error": cell.error} for cell in cells if cell.error],
+        warnings=warnings_of(cells, axes),
         constants={k: shown(v) for k, v in first.items() if all(c.get(k) == v for c in grid.cells)},
         averaged="targets and seeds" if "target" in axes else "seeds",
         plots=plots,

@@ -16,7 +16,7 @@ from grammars.kernels import count_cores
 from transfer.experiments.cell import FIGURES
 from transfer.experiments.grid import FORMAT, load_grid
 from transfer.experiments.parcel import Packer, Parcel, compute
-from transfer.experiments.results import GridCell, write_results
+from transfer.experiments.results import GridCell, warnings_of, write_results
 
 _MARKER = "sweep.json"
 _Finished = Iterator[tuple[str, Any]]  # each cell's key, and its finished future
@@ -31,6 +31,7 @@ class SweepResult:
     failures: list[str]
     axes: list[str]
     table: list[dict[str, Any]] = field(repr=False)
+    warnings: list[str] = field(default_factory=list, repr=False)
 
 
 def sweep(
@@ -59,17 +60,17 @@ def sweep(
             continue
         cell.key = parcel.key()
         parcels[cell.key] = parcel
-    pending = {
-        key: parcel for key, parcel in parcels.items() if _stored_figures(folder, key) is None
-    }
+    pending = {key: parcel for key, parcel in parcels.items() if not _stored(folder, key)}
     errors = _compute_all(folder, pending, jobs, scheduler, progress or no_progress)
     for cell in cells:
         if cell.key is not None:
-            cell.error, cell.figures = errors.get(cell.key), _stored_figures(folder, cell.key) or {}
+            stored, cell.error = _stored(folder, cell.key), errors.get(cell.key)
+            cell.figures, cell.warnings = stored.get("figures", {}), stored.get("warnings", [])
     failures = [f"{cell.label(grid.axes())}: {cell.error}" for cell in cells if cell.error]
     table = write_results(folder, grid, cells)
+    computed, reused = len(pending) - len(errors), len(parcels) - len(pending)
     return SweepResult(
-        len(pending) - len(errors), len(parcels) - len(pending), failures, grid.axes(), table
+        computed, reused, failures, grid.axes(), table, warnings_of(cells, grid.axes())
     )
 
 
@@ -91,11 +92,13 @@ def _claim(folder: Path) -> None:
     write_file(folder / _MARKER, json.dumps({"format": FORMAT}) + "\n")
 
 
-def _stored_figures(folder: Path, key: str) -> dict[str, Any] | None:
+def _stored(folder: Path, key: str) -> dict[str, Any]:
+    """A finished cell's figures and warnings; empty for any other."""
     try:
-        return dict(json.loads(read_text(folder / "cells" / key / FIGURES))["figures"])
-    except (ValueError, KeyError):
-        return None
+        stored = dict(json.loads(read_text(folder / "cells" / key / FIGURES)))
+        return stored if isinstance(stored["figures"], dict) else {}
+    except (ValueError, KeyError, TypeError):
+        return {}
 
 
 def _compute_all(
@@ -110,7 +113,9 @@ def _compute_all(
         return {}
     errors = {}
     progress("computing cells", 0, len(pending))
-    finished = _on_cluster(pending, jobs, scheduler) if scheduler else _locally(pending, jobs)
+    finished = (
+        _on_cluster(pending, jobs, scheduler, progress) if scheduler else _locally(pending, jobs)
+    )
     for done, (key, future) in enumerate(finished, 1):
         try:
             files = future.result()
@@ -139,7 +144,9 @@ def _locally(pending: dict[str, Parcel], jobs: int | None) -> _Finished:
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(pending: dict[str, Parcel], jobs: int | None, address: str) -> _Finished:
+def _on_cluster(
+    pending: dict[str, Parcel], jobs: int | None, address: str, progress: Progress
+) -> _Finished:
     try:
         import distributed
     except ImportError:
@@ -151,6 +158,8 @@ def _on_cluster(pending: dict[str, Parcel], jobs: int | None, address: str) -> _
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client, warnings.catch_warnings():
+        if not client.nthreads():
+            progress(f"the scheduler has no workers; waiting for `dask worker {address}`", 0, 1)
         # The files travel in the tasks on purpose: the scheduler can then replace a lost worker.
         warnings.filterwarnings("ignore", "Sending large graph")
         keys = {

@@ -17,7 +17,7 @@ from grammars.parser.examples import Examples
 from grammars.parser.parser import MOST_CLASSES, relations_among
 from grammars.parser.tagger import as_rows
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.files import read_dependencies
+from grammars.treebanks.files import read_dependencies, skipping
 from grammars.treebanks.segmentation import hard_to_split
 from grammars.treebanks.sentences import Sentences, read_unparsed
 from grammars.treebanks.tagsets import UPOS
@@ -67,16 +67,16 @@ class RawText:
         sources = read_dependencies(each_source(source), encoding, skip_bad, warnings)
         pooled, tag_set = [tree for own in sources for tree in own], _tag_set(sources)
         words = Lexicon(lexicon, encoding=encoding)
-        warnings += words.notes
+        warnings += words.fit(pooled)
         answers = read_answers(tags, trees, tag_set, encoding, warnings)
         entries = entries_of(words, pooled)
         said = [row.form for tree in answers.trees for row in tree.word_rows]
         # The answers count only for later texts: this one's words must stay as they were asked about.
         listed = [word for entry in entries for word in entry.target]
         whole = hard_to_split(listed) if tokenize else None
-        sentences = list(
-            map(without_marks, read_unparsed(text, encoding, warnings, tokenize=whole))
-        )
+        with skipping(skip_bad, warnings) as skipped:
+            unparsed = read_unparsed(text, encoding, warnings, tokenize=whole, skipped=skipped)
+        sentences = list(map(without_marks, unparsed))
         bare = Examples.of(sentences, (), ()).words
         if not any(map(str.isalpha, "".join(bare.types))):
             raise InputError(

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,12 +14,8 @@ from grammars.parser.features import word_key
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tagsets import UPOS_OF_PENN
 from transfer.core.lexicons.lexicon import Lexicon
-from transfer.core.lexicons.table import WordTable
 from transfer.tagging.profile import Profile
 
-_ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_BETWEEN_ALTERNATIVES = re.compile(r"[,;/|،、，；]")
-_LONGEST_ALTERNATIVE = 3  # words; past that, a comma is a sentence's own
 _PART_OF_WORD = "'’-‐"
 _ALIGNING_ROUNDS = 5
 _UNLISTED_TAGS = 0.15  # how much the source's tags still count beside an entry's own
@@ -55,11 +50,10 @@ def entries_of(lexicon: Lexicon, trees: Sequence[DependencyTree]) -> list[Listed
     """Those of the tables, and what the transducers make of the source's other words."""
     listed = [
         (source, tag, targets)
-        for part in lexicon.parts
-        if isinstance(part.lookup, WordTable)
-        for (source, tag), targets in part.lookup.entries.items()
+        for table in lexicon.tables
+        for (source, tag), targets in table.entries.items()
     ]
-    if not all(isinstance(part.lookup, WordTable) for part in lexicon.parts):
+    if len(lexicon.tables) < len(lexicon.parts):
         known = {word_key(source) for source, _, _ in listed}
         for token in {t.word: t for tree in trees for t in tree.tokens()}.values():
             found = known.isdisjoint(
@@ -76,18 +70,8 @@ def entries_of(lexicon: Lexicon, trees: Sequence[DependencyTree]) -> list[Listed
         )
         for source, tag, targets in listed
         for target, weight in targets.items()
-        for one, other in _readings(source, target)
+        if (one := _words_of(source)) and (other := _words_of(target))
     ]
-
-
-def _readings(source: str, target: str) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
-    """Without remarks in brackets, and with `de, het` as two translations."""
-    sides = [_ASIDE.sub(" ", side) for side in (source, target)]
-    parts = [list(map(_words_of, _BETWEEN_ALTERNATIVES.split(side))) for side in sides]
-    is_short = all(len(words) <= _LONGEST_ALTERNATIVE for side in parts for words in side)
-    if not is_short or min(map(len, parts)) > 1:
-        parts = [[_words_of(side)] for side in sides]
-    return ((one, other) for one in parts[0] for other in parts[1] if one and other)
 
 
 def _words_of(phrase: str) -> tuple[str, ...]:

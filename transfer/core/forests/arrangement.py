@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from grammars.treebanks.tree import HEAD, Node
-from transfer.core.forests.parameters import ChoiceIndex
+from transfer.core.forests.parameters import ELSEWHERE, ChoiceIndex
 from transfer.core.forests.shapes import Listed, Permuted, Shape
-from transfer.core.rules.statements import FreeRule, OrderRule, RuleSet
+from transfer.core.rules.conditions import Scene
+from transfer.core.rules.statements import POSITIONS, FreeRule, OrderRule, PlaceRule, RuleSet
 
 NO_CELL = -1
 _Pairs = set[tuple[int, int]]
@@ -20,20 +21,38 @@ class Arrangement:
     cells: tuple[int, ...]  # for each feature of the shape
     rule: str | None = None
     past_window: bool = False
+    places: tuple[str, ...] = ()  # the `place` rules that apply
 
 
-def arrange(node: Node, rules: RuleSet, index: ChoiceIndex) -> Arrangement:
-    rule = rules.rule_for(node) if len(node.children) > 1 else None
+@dataclass(frozen=True)
+class _Blocks:
+    """The runs of children that move as one."""
+
+    sizes: tuple[int, ...]
+    of_child: list[int]
+    names: dict[int, str]  # of those that may move
+
+
+def arrange(node: Node, rules: RuleSet, index: ChoiceIndex, scene: Scene) -> Arrangement:
+    rule = rules.rule_for(node, scene) if len(node.children) > 1 else None
     if rule is None:
         return _unmoved(node, None)
     ordered: _Pairs = set()
     joined: _Pairs = set()
     for keep in rules.keeps:
-        if keep.applies_to(node):
-            (joined if keep.joined else ordered).update(keep.pairs(node.children))
+        if keep.applies_to(node, scene):
+            (joined if keep.joined else ordered).update(keep.pairs(node.children, scene))
     if isinstance(rule, OrderRule):
-        return _by_order(node, rule, ordered, joined, index)
-    return _by_free(node, rule, ordered, joined, index)
+        return _by_order(rule, rule.order_of(node, scene) or 0, ordered, joined, index)
+    placed = {
+        own: child for own in rules.places if (child := own.child_of(node, scene)) is not None
+    }
+    blocks = _blocks(node, rule, joined, scene)
+    if any(rule is own.alone for own in placed):
+        moving = {blocks.of_child[child] for child in placed.values()}
+        staying = [child for child, block in enumerate(blocks.of_child) if block not in moving]
+        ordered.update(combinations(staying, 2))
+    return _by_free(node, rule, blocks, ordered, placed, index)
 
 
 def _unmoved(node: Node, rule: str | None) -> Arrangement:
@@ -41,10 +60,8 @@ def _unmoved(node: Node, rule: str | None) -> Arrangement:
 
 
 def _by_order(
-    node: Node, rule: OrderRule, ordered: _Pairs, joined: _Pairs, index: ChoiceIndex
+    rule: OrderRule, source: int, ordered: _Pairs, joined: _Pairs, index: ChoiceIndex
 ) -> Arrangement:
-    source = rule.order_of(node)
-    assert source is not None
     named = tuple(tuple(pattern.text for pattern in order) for order in rule.orders)
     choice = index.choice(rule, named, named)
     orders, cells = [], []
@@ -62,9 +79,7 @@ def _by_order(
     return Arrangement(Listed(tuple(orders)), tuple(cells), rule.name)
 
 
-def _by_free(
-    node: Node, rule: FreeRule, ordered: _Pairs, joined: _Pairs, index: ChoiceIndex
-) -> Arrangement:
+def _blocks(node: Node, rule: FreeRule, joined: _Pairs, scene: Scene) -> _Blocks:
     blocks: list[list[Node]] = []
     block_of = []
     for position, child in enumerate(node.children):
@@ -72,7 +87,19 @@ def _by_free(
             blocks.append([])
         blocks[-1].append(child)
         block_of.append(len(blocks) - 1)
-    names = {i: name for i, block in enumerate(blocks) if (name := _block_name(block, rule))}
+    names = {i: name for i, block in enumerate(blocks) if (name := _block_name(block, rule, scene))}
+    return _Blocks(tuple(map(len, blocks)), block_of, names)
+
+
+def _by_free(
+    node: Node,
+    rule: FreeRule,
+    blocks: _Blocks,
+    ordered: _Pairs,
+    placed: dict[PlaceRule, int],
+    index: ChoiceIndex,
+) -> Arrangement:
+    names, block_of = blocks.names, blocks.of_child
     if len(names) < 2:
         return _unmoved(node, rule.name)
     head = next((block_of[i] for i, child in enumerate(node.children) if child.role == HEAD), None)
@@ -92,14 +119,23 @@ def _by_free(
         source = orders.index(pair)
         cells[i * count + j] = choice.cell(source, source)
         cells[j * count + i] = choice.cell(source, 1 - source)
-    shape = Permuted(tuple(map(len, blocks)), tuple(movable), frozenset(precedences))
-    return Arrangement(shape, tuple(cells), rule.name, past_window=count < len(names))
+    watched, ranked = {}, list(names)
+    for own, child in placed.items():
+        # Places are counted among all that the rule names, also those past the window.
+        block, place = block_of[child], ranked[POSITIONS[own.position]]
+        if block in movable and place in movable:
+            watched[own.name] = movable.index(block), movable.index(place)
+            outcomes = (ELSEWHERE, (own.position,))
+            choice = index.choice(own, outcomes, outcomes)
+            cells += [choice.cell(block == place, target) for target in range(2)]
+    shape = Permuted(blocks.sizes, tuple(movable), frozenset(precedences), tuple(watched.values()))
+    return Arrangement(shape, tuple(cells), rule.name, count < len(names), tuple(watched))
 
 
-def _block_name(block: list[Node], rule: FreeRule) -> str | None:
+def _block_name(block: list[Node], rule: FreeRule, scene: Scene) -> str | None:
     """Joined children move as their head does, or else as the first of them that may move."""
     leaders = [child for child in block if child.role == HEAD] or block
-    return next(filter(None, map(rule.name_for, leaders)), None)
+    return next(filter(None, (rule.name_for(child, scene) for child in leaders)), None)
 
 
 def _within_window(movable: list[int], head: int | None, window: int) -> list[int]:

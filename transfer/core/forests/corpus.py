@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fst.support.arrays import Bools, Floats, Ints
-from grammars.treebanks.tree import Node, Token, Tree
+from fst.support.arrays import Bools, Floats, Ints, offsets_of, owners_of
+from grammars.treebanks.labels import split_label
+from grammars.treebanks.tree import HEAD, Node, Token, Tree
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
 from grammars.wcfg.components import Components, Graph, all_components
 from grammars.wcfg.grammar import WCFG
@@ -19,6 +20,9 @@ from transfer.core.forests.expansion import Expander
 from transfer.core.forests.parameters import Parameters
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.statements import Rewrite, RuleSet
+
+# Which dependent takes the place of a word that the lexicon deletes, as in UD's ellipsis.
+_HEIRS = ("xcomp", "ccomp", "nsubj", "obj", "iobj", "obl", "advmod", "amod", "nummod", "nmod")
 
 
 class Forests:
@@ -39,7 +43,7 @@ class Forests:
         expander = Expander(trees, rules, self.lexicon, symbol_of)
         self.roots: Ints = np.array([expander.add_tree(tree) for tree in trees])
         self.tally = expander.tally
-        in_order = {node: index for index, node in enumerate(trees[-1].root.walk())}
+        in_order = {node: index for index, node in enumerate(expander.top.walk())}
         self.matches_in_last_tree = sorted(
             (m for m in expander.matched if m[1]), key=lambda m: in_order[m[0]]
         )
@@ -48,7 +52,7 @@ class Forests:
         self.grammar, self._features = assembly.finish(int(self.roots[0]), len(self.parameters))
         self._node_of = assembly.node_of
         self._tops = np.array(assembly.tops)
-        self._supplied = expander.supplied
+        self._supplied, self._options = expander.leaves.supplied, expander.leaves.options
         sizes = np.diff([*assembly.tops, self.grammar.num_nonterminals])
         # Nonterminals of one group are resampled together or not at all.
         self.groups: Ints = np.repeat(np.array(expander.groups, np.int32), sizes)
@@ -128,11 +132,12 @@ class Forests:
         return found
 
     @cached_property
-    def lexical_rules(self) -> tuple[Ints, Ints]:
-        """The rules that choose a word, and the terminal that each leads to."""
-        rules = np.flatnonzero(self._features @ self.parameters.is_lexical.astype(float))
-        leaf_rules = self.grammar.first_rule[self.grammar.left[rules]]
-        return rules, FIRST_TERMINAL - self.grammar.left[leaf_rules]
+    def lexical_rules(self) -> tuple[Ints, Ints, Ints]:
+        """The rules that choose a translation; then for each of their words, its rule and terminal."""
+        rules = np.array([self.grammar.first_rule[o.choice] + o.number for o in self._options], int)
+        owners = owners_of(offsets_of([len(option.terminals) for option in self._options]))
+        symbols = np.array([symbol for o in self._options for symbol in o.terminals], int)
+        return rules, owners, FIRST_TERMINAL - symbols
 
     def forest(self, index: int, cell_log_weights: Floats) -> WCFG:
         """One tree's forest under the given parameters."""
@@ -147,7 +152,7 @@ class Forests:
             if node.token is not None:
                 return node
             left = [child for child in children if child is not None]
-            return Node(node.label, node.role, left, None, node.lifted) if left else None
+            return _rebuilt(node, left) if left else None
 
         return self.grammar.fold(derivation, make_node, lambda _: None) if len(derivation) else None
 
@@ -155,3 +160,21 @@ class Forests:
         """The tree that a derivation stands for, or else the source tree."""
         source = self.trees[index]
         return source.rearranged(self.target_root(derivation) or source.root)
+
+
+def _rebuilt(node: Node, children: list[Node]) -> Node:
+    label = node.label
+    if not _has_head(children) and _has_head(node.children):
+
+        def rank(child: Node) -> int:
+            relation = split_label(child.role)[0]
+            return (*_HEIRS, relation).index(relation) + (relation == "punct")
+
+        heir = min(children, key=rank)
+        children = [replace(c, role=HEAD, lifted=False) if c is heir else c for c in children]
+        label = heir.label
+    return Node(label, node.role, children, None, node.lifted)
+
+
+def _has_head(children: list[Node]) -> bool:
+    return HEAD in [child.role for child in children]

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from fst.acceptor import any_string
+from fst.support.files import InputError
 from grammars.wcfg.sampling import ForestSampler
 from transfer.core.forests.corpus import Forests
+from transfer.core.rules.mistakes import did_you_mean
 
 
 def tabulate(forests: Forests, top: int) -> dict[str, Any]:
     rules, tally = forests.rules, forests.tally
     return {
-        "matches": {
-            rule.name: tally.matches[rule.name] for rule in (*rules.rewrites, *rules.rules)
-        },
+        "matches": {rule.name: tally.matches[rule.name] for rule in rules.learned},
+        "matched_trees": {rule.name: list(tally.trees[rule.name]) for rule in rules.learned},
         "uncovered_nodes": tally.uncovered.total(),
         "uncovered": [
             {"configuration": f"{label} -> {' '.join(children)}", "nodes": count}
@@ -26,6 +27,23 @@ def tabulate(forests: Forests, top: int) -> dict[str, Any]:
         "nodes_past_window": tally.past_window,
         "translated_words": tally.translated_words,
     }
+
+
+def cases_of(name: str, forests: Forests) -> list[dict[str, Any]]:
+    """Each tree that the rule matches, with the matched words in square brackets."""
+    if name not in (names := [rule.name for rule in forests.rules.learned]):
+        remedy = did_you_mean(name, names, f"the rules are {', '.join(names)}")
+        raise InputError(f"no rule is called {name}; {remedy}")
+    cases = []
+    for number, nodes in forests.tally.trees[name].items():
+        tree = forests.trees[number - 1]
+        words = {token.position: token.word for token in tree.tokens()}
+        for tokens in (node.tokens() for node in nodes):
+            words[tokens[0].position] = f"[{words[tokens[0].position]}"
+            words[tokens[-1].position] += "]"
+        place = f"{tree.path}:{tree.line}"
+        cases.append({"tree": number, "place": place, "text": " ".join(words.values())})
+    return cases
 
 
 def forest_sizes(forests: Forests) -> dict[str, Any]:

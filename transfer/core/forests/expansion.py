@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 
 from fst.support.files import InputError
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.tree import Node, Token, Tree
-from grammars.wcfg.chart import EMPTY
-from transfer.core.forests.arrangement import NO_CELL, Arrangement, arrange
+from transfer.core.forests.arrangement import Arrangement, arrange
 from transfer.core.forests.assembly import Assembly
-from transfer.core.forests.parameters import APPLIED, LEXICON, MATCHED, SKIPPED, ChoiceIndex
-from transfer.core.forests.shapes import Listed, Options, Shape
-from transfer.core.lexicons.lexicon import Entry, Lexicon
-from transfer.core.rules.building import changed
+from transfer.core.forests.leaves import Leaves, Setting
+from transfer.core.forests.parameters import APPLIED, MATCHED, SKIPPED, ChoiceIndex
+from transfer.core.forests.shapes import Options, Shape
+from transfer.core.lexicons.lexicon import Lexicon
+from transfer.core.lexicons.phrases import Phrases
 from transfer.core.rules.rewriting import Fork, Pending, Rewriting
 from transfer.core.rules.statements import RuleSet
 
 MOST_VARIANTS = 50_000
-_LEAF = Listed(((0,),))
 _Steps = Generator[Pending, int, int]
 
 
@@ -32,6 +31,8 @@ class Tally:
     uncovered: Counter[tuple[str, ...]] = field(
         default_factory=Counter
     )  # a label and its children's
+    # For each rule, the nodes that it matches, by the number of their tree, from 1.
+    trees: dict[str, dict[int, list[Node]]] = field(default_factory=lambda: defaultdict(dict))
     past_window: int = 0
     translated_words: int = 0
 
@@ -47,33 +48,37 @@ class Expander:
         self.assembly, self.choices, self.tally = Assembly(), ChoiceIndex(), Tally()
         # For each nonterminal added, the source node that it is sampled together with.
         self.groups: list[int] = []
-        self._rules, self._lexicon, self._symbol_of = rules, lexicon, symbol_of
+        self._rules = rules
+        self._owners: list[Node] = []  # of the nonterminals of the tree in hand
         self._arrangements: dict[tuple[object, ...], Arrangement] = {}
-        self._num_groups = 0
-        self.supplied: set[int] = set()  # the terminals that only a choice brings in
-        tokens = (
-            token for tree in trees if lexicon.parts for token in tree.tokens() if not token.silent
-        )
+        self._num_groups = self._num_trees = 0
+        phrases = Phrases(lexicon)
+        self._roots = {tree: phrases.joined(tree.root) for tree in trees}
+        roots = [self._roots[tree] for tree in trees if lexicon.parts]
+        tokens = (token for root in roots for token in root.tokens() if not token.silent)
         translations = [found for token in tokens if (found := lexicon.translate(token))]
         self.tally.translated_words = len(translations)
-        self._target_words = {target for entry, _ in translations for target in entry.targets}
+        targets = {target for entry, _ in translations for target in entry.targets}
+        self.leaves = Leaves(self.assembly, self.choices, lexicon, symbol_of, targets)
 
     def add_tree(self, tree: Tree) -> int:
         """Returns the root of its forest."""
-        nodes = list(tree.root.walk())
-        self._tree, self._words = tree, ["", *(token.word for token in tree.tokens())]
+        self._num_trees += 1
+        self._tree, self.top = tree, self._roots[tree]
+        nodes = list(self.top.walk())
+        self._words = {node.token.position: node.token.word for node in nodes if node.token}
         self._parents = {child: node for node in nodes for child in node.children}
         is_dependency = isinstance(tree, DependencyTree)
-        self._rewriting = Rewriting(self._rules.rewrites, nodes, self._parents, is_dependency)
+        self._rewriting = Rewriting(self._rules, nodes, self._parents, is_dependency)
         self._scene = self._rewriting.scene
         self._leader = {node: node for node in nodes}
-        self._owners: list[Node] = []
+        self._owners.clear()
         self.matched: dict[tuple[Node, str], None] = {}  # in this tree; "" stands for any rule
-        self._opening = tree.root
+        self._opening = self.top
         while len(self._opening.children) == 1:
             self._opening = self._opening.children[0]
         root = self._run(
-            self._rewriting.start(tree.root), len(nodes) * (1 + len(self._rules.rewrites))
+            self._rewriting.start(self.top), len(nodes) * (1 + len(self._rules.rewrites))
         )
         numbers = {node: self._num_groups + index for index, node in enumerate(nodes)}
         self.groups += [numbers[self._leader_of(owner)] for owner in self._owners]
@@ -138,58 +143,23 @@ class Expander:
         return node
 
     def _leaf(self, node: Node, token: Token) -> int:
-        # A word that a rewrite supplied is in the target language already.
-        is_open = (
-            bool(self._lexicon.parts)
-            and not token.silent
-            and token.word == self._words[token.position]
-        )
-        translation = (
-            (self._lexicon.translate(token) or self._passing_through(token)) if is_open else None
-        )
-        if translation is None:
-            symbol = EMPTY if token.silent else self.assembly.terminal(self._symbol_of(token))
-            if not token.silent and token.word != self._words[token.position]:
-                self.supplied.add(symbol)
-            return self._add(node, _LEAF, (NO_CELL,), [symbol], node)
-        entry, words = translation
-        choice = self.choices.choice(
-            LEXICON, ((entry.source,),), tuple((t,) for t in entry.targets), entry.weights
-        )
-        leaves, symbols = [], set()
-        for word in words:
-            leaf = changed(node, {"word": word}, self._scene.is_dependency)
-            assert leaf.token is not None
-            symbols.add(symbol := self.assembly.terminal(self._symbol_of(leaf.token)))
-            leaves.append(
-                self._add(
-                    node,
-                    _LEAF,
-                    (NO_CELL,),
-                    [symbol],
-                    leaf,
-                )
-            )
-        self.supplied |= symbols if len(symbols) > 1 else set()
-        cells = tuple(choice.cell(0, target) for target in range(len(words)))
-        return self._add(node, Options((1,) * len(words)), cells, leaves, None)
-
-    def _passing_through(self, token: Token) -> tuple[Entry, tuple[str, ...]] | None:
-        """An unlisted word needs a cell only if it competes with others as a source of itself."""
-        for spelling in (token.word, token.word.lower()):
-            if spelling in self._target_words:
-                return Entry(spelling, (spelling,), (1.0,)), (token.word,)
-        return None
+        setting = Setting(self._words, self._scene.is_dependency, node in self._parents)
+        before = len(self.assembly.tops)
+        symbol = self.leaves.add(node, token, setting)
+        self._owners += [node] * (len(self.assembly.tops) - before)
+        return symbol
 
     def _arrange(self, node: Node) -> Arrangement:
-        seen = node.label, *((child.role, child.label, child.lifted) for child in node.children)
+        scene = self._scene.under(node) if self._rules.asks else self._scene
+        seen = self._rules.signature(node, scene)
         if seen not in self._arrangements:
-            self._arrangements[seen] = arrange(node, self._rules, self.choices)
+            self._arrangements[seen] = arrange(node, self._rules, self.choices, scene)
         arrangement = self._arrangements[seen]
         is_source = not self._rewriting.is_built(node)
         self.tally.past_window += arrangement.past_window and is_source
         if arrangement.rule is not None:
-            self._count(node, arrangement.rule)
+            for name in (arrangement.rule, *arrangement.places):
+                self._count(node, name)
         elif len(node.children) > 1 and is_source and (node, "") not in self.matched:
             self.tally.uncovered[node.label, *(child.role for child in node.children)] += 1
         return arrangement
@@ -201,6 +171,7 @@ class Expander:
         if (node, rule) not in self.matched:
             self.matched[node, rule] = self.matched[node, ""] = None
             self.tally.matches[rule] += 1
+            self.tally.trees[rule].setdefault(self._num_trees, []).append(node)
 
     def _add(
         self,

@@ -9,16 +9,17 @@ import numpy as np
 
 from fst.support.arrays import Bools, Floats, Ints, log_of, numbered
 from transfer.core.rules.mistakes import Place
-from transfer.core.rules.statements import FreeRule, OrderRule, Prior, Rewrite, Rule
+from transfer.core.rules.statements import FreeRule, OrderRule, PlaceRule, Prior, Rewrite, Rule
 
 Order = tuple[str, ...]
 LEXICON = Rule(Place(None, 0), "lexicon", Prior())
 MATCHED, SKIPPED, APPLIED = ("matched",), ("skipped",), ("applied",)
+ELSEWHERE = ("elsewhere",)
 
 
 @dataclass(frozen=True)
 class Choice:
-    """An `order` rule, a pair of names under a `free` rule, a rewrite, or a word's entry."""
+    """An `order` rule, a pair of names under a `free` rule, a place, a rewrite, or an entry."""
 
     rule: Rule
     sources: tuple[Order, ...]
@@ -28,7 +29,7 @@ class Choice:
 
     @property
     def is_reordering(self) -> bool:
-        return isinstance(self.rule, OrderRule | FreeRule)
+        return isinstance(self.rule, OrderRule | FreeRule | PlaceRule)
 
     def table(self, values: Floats) -> Floats:
         """This choice's part of a column of cells, by source and then target."""
@@ -79,6 +80,8 @@ class Parameters:
         self.is_reordering: Bools = np.array(
             [choice.is_reordering for _, choice, *_ in cells], bool
         )
+        self.is_place: Bools = np.array([isinstance(c.rule, PlaceRule) for _, c, *_ in cells], bool)
+        self.is_cautious: Bools = np.array([c.rule.prior.is_cautious for _, c, *_ in cells], bool)
         self.is_lexical: Bools = np.array([choice.rule is LEXICON for _, choice, *_ in cells], bool)
         self.prior: Floats = np.empty(len(cells))
         self._fixed = np.full(len(cells), np.nan)
@@ -87,7 +90,9 @@ class Parameters:
             choice.table(self.prior)[:] = choice.weights or np.where(
                 is_kept, prior.kept, prior.changed
             )
-            if prior.fixed is not None:
+            if prior.fixed is not None and isinstance(choice.rule, PlaceRule):
+                choice.table(self._fixed)[:] = 1 - prior.fixed, prior.fixed
+            elif prior.fixed is not None:
                 each = prior.fixed / max(1, len(choice.targets) - 1)
                 choice.table(self._fixed)[:] = np.where(is_kept, 1 - prior.fixed, each)
         self.is_fixed: Bools = ~np.isnan(self._fixed)

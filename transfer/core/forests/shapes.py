@@ -72,12 +72,14 @@ class Options:
 class Permuted:
     """Movable blocks of children exchange places, and the other blocks keep theirs.
 
-    With k movable blocks, feature i * k + j marks that the i-th comes before the j-th.
+    With k movable blocks, feature i * k + j marks that the i-th comes before the j-th. Two more
+    follow for each watched place: that its block stands elsewhere, and that it stands there.
     """
 
     block_sizes: tuple[int, ...]
     movable: tuple[int, ...]  # blocks
     precedences: frozenset[tuple[int, int]]  # pairs of blocks that keep their order
+    watched: tuple[tuple[int, int], ...] = ()  # a movable block and a place, both by rank
 
     def template(self, opens_sentence: bool) -> ShapeGrammar:
         """There is a nonterminal for each set of blocks that can fill the last places.
@@ -111,7 +113,13 @@ class Permuted:
                         symbols = [*rest, *between(places[step - 1] + 1, places[step]), *block]
                     else:
                         symbols = [*block, *between(places[step] + 1, places[step + 1]), *rest]
-                    ways.append((symbols, [first * count + second for first, second in pairs]))
+                    features = [first * count + second for first, second in pairs]
+                    features += self._place_features(mover, step)
+                    if len(others) == 1:
+                        features += self._place_features(
+                            others[0], 0 if opens_sentence else count - 1
+                        )
+                    ways.append((symbols, features))
             if not ways:
                 return None
             before, after = between(0, places[0]), between(places[-1] + 1, len(blocks))
@@ -125,6 +133,14 @@ class Permuted:
 
         fill(tuple(range(count)))
         return builder.build()
+
+    def _place_features(self, mover: int, step: int) -> list[int]:
+        first = len(self.movable) ** 2
+        return [
+            first + 2 * number + (step == place)
+            for number, (block, place) in enumerate(self.watched)
+            if block == mover
+        ]
 
     def single_moves(self) -> list[tuple[int, ...]]:
         """The source's order of the blocks, and the allowed orders with one movable block moved."""

@@ -30,6 +30,8 @@ class Contrast:
         in_output: Floats,
         is_at_stake: Bools,
         constants: Constants,
+        *,
+        on_words: bool = True,
     ) -> None:
         """`in_output` is each terminal's share of the output.
 
@@ -58,11 +60,35 @@ class Contrast:
         classes = np.full(size, _POOL, np.int32)
         classes[own] = np.arange(1, len(own) + 1)
         self._class_of_terminal = classes[of_terminal]
+        wanted = sum_by(classes[of_label], in_text / max(1, in_text.sum()), len(own) + 1)
+        made = sum_by(self._class_of_terminal, in_output, len(own) + 1)
+        self._lack = self._lack_of(wanted, made)
+        if on_words:
+            # A word may be missing only because the lexicon lacks it.
+            self._lack[
+                np.setdiff1d(np.arange(len(made)), self._class_of_terminal[is_at_stake]) + 1
+            ] = 0
         self._text = evidence.ngrams(classes[of_label], self._vocabulary)
         self._scale = self._words / max(1, in_text.sum())
         self._is_sparse = in_text[classes[of_label] == _POOL].sum() > _SPARSE_SHARE * in_text.sum()
 
-    def rewards(self, terminals: Ints, offsets: Ints) -> tuple[Acceptor, float]:
+    def _lack_of(self, wanted: Floats, made: Floats) -> Floats:
+        """For each unigram: 0 if genre can explain that the text has it less, rising to 1."""
+        constants = self._constants
+        padding = constants.pseudocount / self._words
+        gaps = np.log((made + padding) / (wanted + padding)) / np.log(constants.genre_factor)
+        return np.concatenate([[0], (gaps - 1).clip(0, 1), [0, 0]])
+
+    def word_rewards(self, terminals: Ints, offsets: Ints) -> Acceptor:
+        """What the rewards of words have beyond their cautious form."""
+        trie = NgramTrie(self._vocabulary)
+        _, wanted, expected = next(self._counts(trie, terminals, offsets))
+        full, cautious = (self._word_rewards(wanted, expected, own) for own in (False, True))
+        return TrieLayout(trie).automaton(self._constants.tilt * (full - cautious))
+
+    def rewards(
+        self, terminals: Ints, offsets: Ints, *, cautious: bool = False
+    ) -> tuple[Acceptor, float]:
         """An automaton that pays each n-gram its reward, times the tilt; and the mismatch.
 
         The mismatch is how much more reward the text earns than this sample does, per word.
@@ -71,7 +97,7 @@ class Contrast:
         rewards, mismatch = np.zeros(0), 0.0
         for length, wanted, expected in self._counts(trie, terminals, offsets):
             if length == 1:
-                reward = constants.word_weight * self._word_rewards(wanted, expected)
+                reward = self._word_rewards(wanted, expected, cautious)
                 inherited = np.zeros(len(reward))
             else:
                 level, unscaled = trie.level(length), expected
@@ -107,9 +133,14 @@ class Contrast:
             wanted = sum_by(nodes - first, counts[runs] * in_text, size)
             yield length, wanted, sum_by(nodes - first, counts[runs] * ~in_text, size)
 
-    def _word_rewards(self, wanted: Floats, expected: Floats) -> Floats:
+    def _word_rewards(self, wanted: Floats, expected: Floats, cautious: bool) -> Floats:
         reward = (wanted - expected) / (expected + self._constants.pseudocount)
         reward = reward.clip(max=self._constants.largest_reward)
+        reward *= (
+            self._constants.cautious_word_weight * self._lack
+            if cautious
+            else self._constants.word_weight
+        )
         # The output is scaled to the text's size, so its length earns nothing; nor do the marks.
         reward -= reward[:-2] @ expected[:-2] / self._words
         reward[-2:] = 0.0

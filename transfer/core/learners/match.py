@@ -41,8 +41,8 @@ def normalized(parameters: Parameters, log_weights: Floats) -> Floats:
 
 
 def sharpened(parameters: Parameters, log_weights: Floats, temperature: float) -> Floats:
-    """Only learned orders are sharpened; words and rewrites keep their rates."""
-    is_open = parameters.is_reordering & ~parameters.is_fixed
+    """Learned orders and cautious rewrites are sharpened; words and other rewrites keep their rates."""
+    is_open = (parameters.is_reordering | parameters.is_cautious) & ~parameters.is_fixed
     return normalized(parameters, np.where(is_open, log_weights / temperature, log_weights))
 
 
@@ -93,7 +93,9 @@ class Match(Learner):
     @classmethod
     def prior_log_weights(cls, parameters: Parameters) -> Floats:
         """With no evidence, the source order is kept."""
-        bonus = CONSTANTS.kept_log_odds * (parameters.is_kept & parameters.is_reordering)
+        bonus = CONSTANTS.kept_log_odds * (
+            parameters.is_kept & parameters.is_reordering & ~parameters.is_place
+        )
         return normalized(parameters, parameters.with_fixed(bonus + np.log(parameters.prior)))
 
     @classmethod
@@ -115,6 +117,7 @@ class Match(Learner):
         if evidence.text is None:
             raise InputError("the language model's weights are not those of a probability model")
         self._evidence, self._temperature = evidence, settings.temperature
+        self._on_words = settings.on in ("word", "lemma")
         forests = self.forests
         self._observed = observed_orders(evidence.trees, forests) if evidence.trees else None
         self._start = self._informed_prior(evidence) if start is None else start
@@ -143,16 +146,30 @@ class Match(Learner):
         rng = np.random.default_rng(0)
         drawn = self.engine.sampler.exact.draw(any_string(), weights, rng, self._draws).terminals
         shares = np.bincount(drawn, minlength=len(terminals)) / max(1, len(drawn))
-        return Contrast(self._evidence, terminals, shares, forests.is_at_stake, CONSTANTS)
+        return Contrast(
+            self._evidence,
+            terminals,
+            shares,
+            forests.is_at_stake,
+            CONSTANTS,
+            on_words=self._on_words,
+        )
 
     def _informed_prior(self, evidence: Evidence) -> Floats:
         """A translation starts in proportion to its frequency, which sweeps learn poorly if it is low."""
         forests, parameters = self.forests, self.forests.parameters
-        rules, terminals = forests.lexical_rules
-        uses = np.maximum(1, forests.count_cells(rules))
-        in_text = evidence.shares(forests.grammar.terminals)[terminals]
-        shares = forests.count_cells(rules, in_text) / uses
-        frequencies = np.log(shares, out=np.zeros(len(shares)), where=parameters.is_lexical)
+        rules, owners, terminals = forests.lexical_rules
+        # A translation of several words is no commoner than the rarest of them.
+        rarest = np.full(len(rules), np.inf)
+        np.minimum.at(rarest, owners, evidence.shares(forests.grammar.terminals)[terminals])
+        spoken = rarest < np.inf
+        uses = forests.count_cells(rules[spoken])
+        shares = forests.count_cells(rules[spoken], rarest[spoken]) / np.maximum(1, uses)
+        # A deletion has no frequency, and starts level with the commonest of its rivals.
+        commonest = np.zeros(len(parameters))
+        np.maximum.at(commonest, parameters.source_group, shares)
+        shares = np.where(uses > 0, shares, commonest[parameters.source_group])
+        frequencies = np.log(shares, out=np.zeros(len(shares)), where=shares > 0)
         return normalized(parameters, self.prior_log_weights(parameters) + frequencies)
 
     def _log_weights(self) -> Floats:
@@ -164,13 +181,20 @@ class Match(Learner):
         forests, sampler, rng = self.forests, self.engine.sampler, self.engine.rng
         rule_weights = self.rule_log_weights(forests, self._log_weights())
         alone = sampler.exact.draw(any_string(), rule_weights, rng, self._draws, expect=True)
-        rewards, mismatch = self._contrast.rewards(alone.terminals, alone.terminal_offsets)
+        output, parameters = (alone.terminals, alone.terminal_offsets), forests.parameters
+        cautious = bool(parameters.is_cautious.any())
+        rewards, mismatch = self._contrast.rewards(*output, cautious=cautious)
         rewarded = sampler.draw(rewards, rule_weights, rng, None, expect=True)
+        shift = forests.shift(alone, rewarded)
+        if cautious and (others := ~(parameters.is_reordering | parameters.is_cautious)).any():
+            words = self._contrast.word_rewards(*output)
+            by_words = sampler.exact.draw(words, rule_weights, rng, expect=True)
+            shift += others * forests.shift(alone, by_words)
         # The trees count as much as the text does, however many there are.
         scale = CONSTANTS.effective(self._evidence.tokens) * self._draws
         scale /= max(1, len(alone.terminals))
         counts = forests.expect_cells(alone)
-        self._update(counts * scale, forests.shift(alone, rewarded) * scale / CONSTANTS.tilt)
+        self._update(counts * scale, shift * scale / CONSTANTS.tilt)
         return Sweep(rewarded, counts, mismatch)
 
     def _update(self, counts: Floats, gradient: Floats) -> None:
@@ -231,14 +255,13 @@ class Match(Learner):
 
     def _in_context(self, draws: Draws, rule_weights: Floats) -> Draws:
         """With all else frozen, each translation is drawn again, by how well it fits where it stands."""
-        grammar, (rules, terminals) = self.forests.grammar, self.forests.lexical_rules
+        grammar, (rules, owners, terminals) = self.forests.grammar, self.forests.lexical_rules
         if not len(rules):
             return draws
         weights = np.where(np.diff(grammar.first_rule)[grammar.heads] == 1, 0.0, -np.inf)
         weights[draws.rules] = 0.0
-        weights[rules] = rule_weights[rules] - np.log(
-            self._evidence.shares(grammar.terminals)[terminals]
-        )
+        log_shares = np.log(self._evidence.shares(grammar.terminals)[terminals])
+        weights[rules] = rule_weights[rules] - sum_by(owners, log_shares, len(rules))
         return self.engine.sampler.exact.draw(self._lm, weights, self.engine.rng)
 
     def weights(self) -> Floats:

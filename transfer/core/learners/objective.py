@@ -18,6 +18,9 @@ e is first scaled to the text's counts of the next shorter n-grams, because lang
 often they use a word and no order can mend that. O_k is taken in the direction that charges for
 output which the text lacks, and hardly for text which no rule can produce.
 
+A rewrite marked `[cautious]` is a guess about any language. For its factor, W has only the words
+that the text has far less of than genre explains, since nothing else about their number is its doing.
+
 Minus the derivative of L by e(g), with the scaling held still, is the reward of g (`contrast`).
 """
 
@@ -36,11 +39,17 @@ class Constants:
     side_spread: float = 0.2  # of a relation's side of the head
     harmony_spread: float = 1.2
     outcome_spread: float = 1.5  # of a listed order, a rewrite or a translation
+    cautious_spread: float = 0.4  # of a rewrite that is marked so
+    place_spread: float = 1.0
+    refined_spread: float = 0.3  # of a refinement's difference from the rule that it refines
+    refined_harmony_spread: float = 0.4
     across_head: float = 0.15  # how far a pair from opposite sides follows its members' sides
 
     # The evidence.
     pseudocount: float = 3.0
     word_weight: float = 3.0
+    cautious_word_weight: float = 1.0
+    genre_factor: float = 1.5  # by which a word's frequency may differ within one language
     fading: float = 0.7
     largest_reward: float = 4.0
     least_count: float = 3.0  # rarer words are pooled, and rarer histories are not extended

@@ -7,6 +7,8 @@ settles every pair, and the sharing fills the rest in as languages tend to:
 - Dependents keep their distance from the head. Of two on one side, the outer one's side therefore
   decides their order: `case det NOUN` becomes `det NOUN case`, not `det case NOUN`.
 - The orders of a `harmony` statement go together.
+- A rule that refines another has that rule's factors, and its own only for the difference. So has a
+  child that a condition sets apart.
 """
 
 from __future__ import annotations
@@ -23,7 +25,8 @@ from grammars.treebanks.tree import HEAD
 from transfer.core.forests.corpus import Forests
 from transfer.core.forests.parameters import Choice
 from transfer.core.learners.objective import Constants
-from transfer.core.rules.statements import FreeRule
+from transfer.core.rules.patterns import without_conditions
+from transfer.core.rules.statements import FreeRule, OrderRule, PlaceRule, Rule
 
 _Factors = Iterator[tuple[Hashable, float]]
 
@@ -53,6 +56,7 @@ class _Tying:
     def __init__(self, forests: Forests, source_counts: Floats, constants: Constants) -> None:
         self._constants = constants
         self._harmonies = forests.rules.harmonies
+        self._refined = {rule.name: forests.rules.refined_by(rule) for rule in forests.rules.rules}
         self._seen = {
             (choice.rule.name, *order): count
             for choice in forests.parameters.choices
@@ -63,46 +67,72 @@ class _Tying:
 
     def factors(self, choice: Choice, source: int, target: int) -> _Factors:
         if not isinstance(choice.rule, FreeRule):
-            yield (choice.first_cell, target), self._constants.outcome_spread
+            yield from self._outcome(choice, target)
             return
         # The two orders of a pair each take half of its log odds.
         half = 0.5 if source == target else -0.5
-        for name, value in self._staying(choice.rule.name, *choice.sources[source]):
+        for name, value in self._staying(choice.rule, *choice.sources[source]):
             yield name, half * value
 
-    def _staying(self, rule: str, first: str, second: str) -> _Factors:
+    def _levels(self, rule: Rule, names: tuple[str, ...]) -> list[tuple[str, ...]]:
+        """The rule's name with these children's, and then the ever wider cases that it refines."""
+        levels, bare = [(rule.name, *names)], tuple(map(without_conditions, names))
+        wider: Rule | None = rule
+        while wider is not None:
+            levels.append((wider.name, *bare))
+            wider = self._refined.get(wider.name)
+        return list(dict.fromkeys(levels))
+
+    def _outcome(self, choice: Choice, target: int) -> _Factors:
+        constants = self._constants
+        if isinstance(choice.rule, OrderRule):
+            *narrower, widest = self._levels(choice.rule, choice.targets[target])
+            yield from ((level, constants.refined_spread) for level in narrower)
+            yield widest, constants.outcome_spread
+        elif isinstance(choice.rule, PlaceRule):
+            yield choice.first_cell, constants.place_spread * target
+        elif choice.rule.prior.is_cautious:
+            yield choice.first_cell, constants.cautious_spread * target
+        else:
+            yield (choice.first_cell, target), constants.outcome_spread
+
+    def _staying(self, rule: FreeRule, first: str, second: str) -> _Factors:
         """The factors in the log odds that `first` stays before `second`."""
         own, across = self._constants.pair_spread, self._constants.across_head
-        yield ("pair", rule, *sorted([first, second])), own if first < second else -own
-        if HEAD in (first, second) or not any(
-            (rule, name, HEAD) in self._seen for name in (first, second)
+        for name, one, other in self._levels(rule, (first, second)):
+            if one != other:
+                yield ("pair", name, *sorted([one, other])), own if one < other else -own
+        if HEAD in map(without_conditions, (first, second)) or not any(
+            (rule.name, name, HEAD) in self._seen for name in (first, second)
         ):
             yield from self._leaning(rule, first, second, 1.0)
             return
-        first_left, second_left = self._left_share(rule, first), self._left_share(rule, second)
+        first_left, second_left = (self._left_share(rule.name, name) for name in (first, second))
         both_left, both_right = first_left * second_left, (1 - first_left) * (1 - second_left)
         apart = first_left * (1 - second_left)
         total = both_left + both_right + apart
         yield from self._leaning(rule, first, HEAD, (both_left + across * apart) / total)
         yield from self._leaning(rule, HEAD, second, (both_right + across * apart) / total)
 
-    def _leaning(self, rule: str, first: str, second: str, share: float) -> _Factors:
-        pair = sorted([first, second])
-        bare_pair = sorted(split_label(name.partition("/")[0])[0] for name in pair)
-        sign = share if first < second else -share
-        yield ("side", rule, *pair), sign * self._constants.side_spread
-        bare_first = split_label(first.partition("/")[0])[0]
-        if bare_pair[0] != bare_pair[1]:
-            yield (
-                ("side", *bare_pair),
-                (share if bare_first == bare_pair[0] else -share) * self._constants.side_spread,
-            )
+    def _leaning(self, rule: FreeRule, first: str, second: str, share: float) -> _Factors:
+        constants = self._constants
+        *narrower, widest = self._levels(rule, (first, second))
+        for name, one, other in narrower:
+            yield from _side((name,), one, other, share * constants.refined_spread)
+        yield from _side(widest[:1], widest[1], widest[2], share * constants.side_spread)
+        one, other = (split_label(name.partition("/")[0])[0] for name in widest[1:])
+        yield from _side((), one, other, share * constants.side_spread)
         for harmony in self._harmonies:
-            yield (
-                harmony.name,
-                share * self._constants.harmony_spread * harmony.direction(first, second),
-            )
+            direction = share * harmony.direction(first, second)
+            yield harmony.name, direction * constants.harmony_spread
+            for name in dict.fromkeys(level[0] for level in narrower if level[0] != widest[0]):
+                yield ("harmony", harmony.name, name), direction * constants.refined_harmony_spread
 
     def _left_share(self, rule: str, name: str) -> float:
         left, right = self._seen.get((rule, name, HEAD), 0), self._seen.get((rule, HEAD, name), 0)
         return float((left + 0.1) / (left + right + 0.2))
+
+
+def _side(scope: tuple[str, ...], first: str, second: str, value: float) -> _Factors:
+    if first != second:
+        yield ("side", *scope, *sorted([first, second])), value if first < second else -value

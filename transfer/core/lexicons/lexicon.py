@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from fst.acceptor import canonical
-from fst.openfst.binary import MAGIC
-from fst.support.files import InputError, StrPath, WrongTypeError, decode, read_bytes
+from fst.support.files import InputError, StrPath, split_tokens
 from fst.transducers import WordTransducer
 from grammars.treebanks.tagsets import UPOS_OF_PENN
-from grammars.treebanks.tree import Token
+from grammars.treebanks.tree import Token, Tree
 from transfer import defaults
-from transfer.core.lexicons.table import WordTable, parse_table
+from transfer.core.lexicons.listing import DictionaryRow
+from transfer.core.lexicons.parts import Part, load_part, locate
+from transfer.core.lexicons.table import WordTable
 
 _SMALLEST_WEIGHT = 1e-6
+# Dictionaries draw these lines elsewhere than treebanks do.
+_NEAR_TAGS = {
+    "AUX": "VERB",
+    "VERB": "AUX",
+    "PROPN": "NOUN",
+    "SCONJ": "CCONJ",
+    "PRON": "DET",
+    "DET": "PRON",
+    "PART": "ADV",
+}
 # A file, a dict, a pynini transducer, or several of them.
 LexiconSource = StrPath | Any | Sequence[StrPath | Any] | None
 
@@ -26,19 +35,18 @@ LexiconSource = StrPath | Any | Sequence[StrPath | Any] | None
 @dataclass(frozen=True)
 class Entry:
     source: str
-    targets: tuple[str, ...]
-    weights: tuple[float, ...]
+    rows: tuple[DictionaryRow, ...]  # one for each target
+
+    @cached_property
+    def targets(self) -> tuple[str, ...]:
+        return tuple(row.target for row in self.rows)
+
+    @cached_property
+    def weights(self) -> tuple[float, ...]:
+        return tuple(max(row.weight, _SMALLEST_WEIGHT) for row in self.rows)
 
 
-@dataclass(frozen=True)
-class Part:
-    name: str
-    content: bytes
-    lookup: WordTable | WordTransducer
-
-    @property
-    def suffix(self) -> str:
-        return ".tsv" if isinstance(self.lookup, WordTable) else ".fst"
+Translation = tuple[Entry, tuple[str, ...]]  # and its targets, with the token's capitals
 
 
 class Lexicon:
@@ -49,49 +57,84 @@ class Lexicon:
         sources: LexiconSource = None,
         candidates: int = defaults.CANDIDATES,
         encoding: str | None = None,
+        *,
+        literal: bool = False,
     ) -> None:
+        """In a `literal` one, as in a run of format 1, each cell is one word, whatever it holds."""
         listed = (
             sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
         )
-        self.parts = [_load(locate(source), encoding) for source in listed]
-        self.notes = [
-            n
-            for part in self.parts
-            if isinstance(part.lookup, WordTable)
-            for n in part.lookup.notes
-        ]
+        self.parts = [load_part(locate(source), encoding, literal) for source in listed]
         self.cut_short: set[str] = set()  # words with more candidates than were taken
-        self._candidates = candidates
-        self._known: dict[tuple[str, str, str], tuple[Entry, tuple[str, ...]] | None] = {}
+        self.literal, self._candidates = literal, candidates
+        self._is_settled = False
+        self._known: dict[tuple[str, ...], Translation | None] = {}
 
-    def translate(self, token: Token) -> tuple[Entry, tuple[str, ...]] | None:
-        """The token's entry, and its targets with the token's capitalisation."""
-        key = token.word, token.lemma, token.tag
+    def fit(self, trees: Sequence[Tree]) -> list[str]:
+        """Find which way round each part goes. Returns the notes on how the parts were read."""
+        if self._is_settled:
+            return []
+        if any(part.listings for part in self.parts):
+            spellings = {
+                text for tree in trees for t in tree.tokens() for text in (t.word, t.lemma)
+            }
+            words = {canonical(text).lower() for text in spellings}
+            self.parts = [part.fitted(words) for part in self.parts]
+        return [note for table in self.settled().tables for note in table.notes]
+
+    def settled(self) -> Lexicon:
+        """Read as it is now from here on, whatever trees it meets, and with nothing more to say."""
+        self.parts = [replace(part, listings=()) for part in self.parts]
+        self._is_settled = True
+        return self
+
+    @property
+    def tables(self) -> list[WordTable]:
+        return [part.lookup for part in self.parts if isinstance(part.lookup, WordTable)]
+
+    def words_of(self, target: str) -> list[str]:
+        return [target] if self.literal else split_tokens(target)
+
+    def translate(self, token: Token) -> Translation | None:
+        key = token.word, token.lemma, token.tag, token.feats
         if self.parts and key not in self._known:
             found = (self._look_up(part, token) for part in self.parts)
             self._known[key] = next(filter(None, found), None)
         return self._known.get(key)
 
-    def _look_up(self, part: Part, token: Token) -> tuple[Entry, tuple[str, ...]] | None:
+    def _look_up(self, part: Part, token: Token) -> Translation | None:
         lookup = part.lookup
-        listed = canonical(
-            token.lemma if isinstance(lookup, WordTable) and lookup.key == "lemma" else token.word
-        )
-        for spelling in dict.fromkeys([listed, listed.lower(), listed.capitalize()]):
+        key = lookup.key if isinstance(lookup, WordTable) else "word"
+        for listed, spelling in _spellings(token, key):
             if isinstance(lookup, WordTable):
-                tags = (token.tag, UPOS_OF_PENN.get(token.tag, ""), "")
-                tag = next((tag for tag in tags if (spelling, tag) in lookup.entries), "")
-                targets, name = (
-                    lookup.entries.get((spelling, tag)),
-                    f"{spelling}/{tag}".removesuffix("/" * (not tag)),
-                )
+                entry = self._entry(lookup, spelling, token)
             else:
-                targets, name = self._transduce(part.name, lookup, spelling, listed), spelling
-            if targets:
-                weights = tuple(max(weight, _SMALLEST_WEIGHT) for weight in targets.values())
-                recased = _recasing(token.word, spelling, targets)
-                return Entry(name, tuple(targets), weights), tuple(map(recased, targets))
+                outputs = self._transduce(part.name, lookup, spelling, listed)
+                entry = Entry(
+                    spelling, tuple(DictionaryRow(spelling, t, "", w) for t, w in outputs.items())
+                )
+            if entry.rows:
+                recased = _recasing(token.word, spelling, entry.targets)
+                return entry, tuple(map(recased, entry.targets))
         return None
+
+    def _entry(self, table: WordTable, spelling: str, token: Token) -> Entry:
+        universal = UPOS_OF_PENN.get(token.tag, token.tag)
+        near = _NEAR_TAGS.get(universal, "") if table.key == "either" else ""
+        for tag in (t for t in (token.tag, universal, "", near) if (spelling, t) in table.entries):
+            rows, deciding = table.rows_for((spelling, tag), token.feats)
+            merged: dict[str, DictionaryRow] = {}
+            for row in rows:
+                first = merged.get(row.target, row._replace(weight=0.0))
+                merged[row.target] = first._replace(weight=first.weight + row.weight)
+            rows = list(merged.values())
+            if table.is_ranked and len(rows) > self._candidates:
+                self.cut_short.add(spelling)
+                rows = sorted(rows, key=lambda row: -row.weight)[: self._candidates]
+            if rows:
+                name = spelling + f"/{tag}" * bool(tag) + f"[{deciding}]" * bool(deciding)
+                return Entry(name, tuple(rows))
+        return Entry(spelling, ())
 
     def _transduce(
         self, name: str, transducer: WordTransducer, spelling: str, word: str
@@ -109,7 +152,15 @@ class Lexicon:
         return {} if list(outputs) == [spelling] else outputs
 
 
-def _recasing(word: str, listed: str, targets: dict[str, float]) -> Callable[[str], str]:
+def _spellings(token: Token, key: str) -> Iterator[tuple[str, str]]:
+    """The word or lemma, each time with one way to spell it."""
+    texts = [token.word, token.lemma] if key == "either" else [token.symbol(key)]
+    for listed in map(canonical, texts):
+        for spelling in dict.fromkeys([listed, listed.lower(), listed.capitalize()]):
+            yield listed, spelling
+
+
+def _recasing(word: str, listed: str, targets: Iterable[str]) -> Callable[[str], str]:
     """A capital of the word's carries over to the target, unless the entry says otherwise.
 
     It does if its source has the capital and only some of its targets do.
@@ -120,46 +171,3 @@ def _recasing(word: str, listed: str, targets: dict[str, float]) -> Callable[[st
     if word[:1].isupper() and not is_deliberate:
         return lambda target: target[:1].upper() + target[1:]
     return str
-
-
-def locate(source: Any) -> Any:
-    """A pack's name always means the pack; write `./levantine` for a file called so."""
-    packs = {path.stem: path for path in Path(__file__).with_name("packs").glob("*.tsv")}
-    return packs.get(source, source) if isinstance(source, str) else source
-
-
-def _as_table(entries: Mapping[Any, Any]) -> str:
-    """Each word has a translation, a list of them, or a dict of them with their weights."""
-    lines = ["word\ttarget\tweight\n"]
-    for word, given in entries.items():
-        listed = [given] if isinstance(given, str) or not isinstance(given, Collection) else given
-        for target in listed:
-            if not all(
-                isinstance(side, str) and re.fullmatch("[^\t\n\r]+", side)
-                for side in (word, target)
-            ):
-                raise WrongTypeError.of(
-                    "an entry of the lexicon", "words on both sides", {word: given}
-                )
-            cells = (side.replace('"', '""') for side in (word, target))
-            weight = listed[target] if isinstance(listed, Mapping) else 1
-            lines.append('"{}"\t"{}"\t{}\n'.format(*cells, weight))
-    return "".join(lines)
-
-
-def _load(source: Any, encoding: str | None) -> Part:
-    if isinstance(source, Mapping):
-        text = _as_table(source)
-        return Part("a dict", text.encode(), parse_table(text, "the lexicon"))
-    is_file = isinstance(source, str | os.PathLike)
-    if not is_file and not hasattr(source, "write_to_string"):
-        raise WrongTypeError.of("lexicon", "a file, a dict or a pynini.Fst", source)
-    name = os.path.abspath(source) if is_file else "a transducer"
-    data = read_bytes(source) if is_file else source.write_to_string()
-    if not data.startswith(MAGIC):
-        text = decode(data, source, encoding)
-        return Part(name, text.encode(), parse_table(text, source))
-    try:
-        return Part(name, data, WordTransducer.from_bytes(data))
-    except InputError as error:
-        raise InputError(error.cause, name) from None

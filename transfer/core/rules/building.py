@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 from fst.support.files import InputError
 from grammars.treebanks.tree import HEAD, Node, Token
 from transfer.core.rules.matching import Bindings
+from transfer.core.rules.values import BuiltToken, Value
 
-SETTINGS = ("word", "lemma", "tag", "xpos", "label", "role")
+SETTINGS = ("word", "lemma", "tag", "xpos", "label", "role", "head")
+KEPT = "kept"  # the one value of `head`
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Build:
 
     variable: str | None
     label: tuple[str, ...]  # of a new node: its label, or its relation and UPOS
-    settings: tuple[tuple[str, str], ...] = ()
+    settings: tuple[tuple[str, str | Value], ...] = ()
     children: tuple[Build, ...] | None = None
     word: str | None = None
 
@@ -39,7 +41,11 @@ class Build:
             children = [n for child in self.children for n in child.nodes(bindings, is_dependency)]
             found = [_with_children(node, children, is_dependency) for node in found]
         if self.settings:
-            found = [changed(node, dict(self.settings), is_dependency) for node in found]
+            settings = {
+                key: value if isinstance(value, str) else _settled(key, value.bound(bindings))
+                for key, value in self.settings
+            }
+            found = [changed(node, settings, is_dependency) for node in found]
         return found
 
     def _new_node(self, is_dependency: bool, role: str) -> Node:
@@ -50,6 +56,12 @@ class Build:
         # UD writes its parts of speech in capitals, and its relations in small letters.
         (name,) = self.label
         return Node(name, role) if name.isupper() and name != HEAD else Node("X", name)
+
+
+def _settled(key: str, value: Value) -> str | Value:
+    """A word keeps its recipe, for the lexicon. Copying a feature that is absent takes it out."""
+    text = value.spelled({})
+    return value if key == "word" and text else text or "_"
 
 
 def _with_word(node: Node, word: str, is_dependency: bool) -> Node:
@@ -73,10 +85,17 @@ def _with_children(node: Node, children: list[Node], is_dependency: bool) -> Nod
     return result
 
 
-def changed(node: Node, settings: Mapping[str, str], is_dependency: bool) -> Node:
-    """A copy with another label or role, or with other columns for its word."""
+def changed(node: Node, settings: Mapping[str, str | Value], is_dependency: bool) -> Node:
+    """A copy with another label or role, with other columns for its word, or keeping its head."""
+    if "head" in settings:
+        if not is_dependency or node.role == HEAD:
+            raise InputError(f"only a dependent in a dependency tree can have `head={KEPT}`")
+        others = {key: value for key, value in settings.items() if key != "head"}
+        return changed(replace(node, lifted=True), others, is_dependency)
     columns = {key: value for key, value in settings.items() if key not in ("label", "role")}
-    role = settings.get("role", node.role if is_dependency else settings.get("label", node.role))
+    role = str(
+        settings.get("role", node.role if is_dependency else settings.get("label", node.role))
+    )
     if "label" in settings and is_dependency:
         columns["tag"] = settings["label"]
     elif not is_dependency and node.token is not None and role != node.role:
@@ -96,18 +115,15 @@ def changed(node: Node, settings: Mapping[str, str], is_dependency: bool) -> Nod
     return Node(token.tag, role if is_dependency else token.tag, [], token, node.lifted)
 
 
-def _with_columns(token: Token, columns: Mapping[str, str], is_dependency: bool) -> Token:
-    word, tag = columns.get("word", token.word), columns.get("tag", token.tag)
+def _with_columns(token: Token, columns: Mapping[str, str | Value], is_dependency: bool) -> Token:
+    text = {k: v if isinstance(v, str) else v.spelled({}) for k, v in columns.items()}
+    if (word := columns.get("word")) is not None:
+        kept = {field.name: getattr(token, field.name) for field in fields(Token)}
+        kept["word"] = text["word"]
+        token = Token(**kept) if isinstance(word, str) else BuiltToken(**kept, recipe=word)
+    tag = text.get("tag", token.tag)
     if not is_dependency:
-        return replace(token, word=word, lemma=word, tag=tag, xpos=tag)
-    features = dict(item.partition("=")[::2] for item in token.feats.split("|") if item != "_")
-    features |= {key: value for key, value in columns.items() if key not in SETTINGS}
-    in_order = sorted(features.items(), key=lambda feature: feature[0].lower())
-    return replace(
-        token,
-        word=word,
-        lemma=columns.get("lemma", token.lemma),
-        tag=tag,
-        xpos=columns.get("xpos", token.xpos),
-        feats="|".join(f"{key}={value}" for key, value in in_order if value != "_") or "_",
-    )
+        return replace(token, lemma=token.word, tag=tag, xpos=tag)
+    lemma, xpos = text.get("lemma", token.lemma), text.get("xpos", token.xpos)
+    features = {key: value for key, value in text.items() if key not in SETTINGS}
+    return replace(token, lemma=lemma, tag=tag, xpos=xpos).with_features(features)

@@ -2,64 +2,16 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from fst.acceptor import canonical
-from grammars.treebanks.labels import covers, split_label
 from grammars.treebanks.tree import GAP, HEAD, Node
+from transfer.core.rules.conditions import Condition, Scene
 from transfer.core.rules.patterns import Pattern
 
 Bindings = dict[str, list[Node]]
 TOP = ""  # the name under which the whole match is bound
-CONDITIONS = ("word", "lemma", "tag", "xpos", "parent", "function")
-
-
-@dataclass(frozen=True)
-class Scene:
-    """What matching needs to know beyond the node itself."""
-
-    is_dependency: bool
-    parents: Mapping[Node, Node]
-
-    def children(self, node: Node) -> list[Node]:
-        """A word with no dependents is a node whose only child is its HEAD."""
-        if self.is_dependency and node.token is not None and node.role != HEAD:
-            return [Node(node.label, HEAD, token=node.token)]
-        return node.children
-
-
-@dataclass(frozen=True)
-class Condition:
-    key: str  # one of CONDITIONS, or a feature's name
-    values: tuple[str, ...]
-    regex: re.Pattern[str] | None
-    negated: bool
-
-    def holds(self, node: Node, scene: Scene) -> bool:
-        found = self._values_of(node, scene)
-        if self.regex is not None:
-            met = any(map(self.regex.fullmatch, found))
-        elif self.key in ("parent", "tag"):
-            met = any(covers(self.values, label) for label in found)
-        else:
-            met = not set(self.values).isdisjoint(found)
-        return met != self.negated
-
-    def _values_of(self, node: Node, scene: Scene) -> list[str]:
-        if self.key == "function":
-            return list(split_label(node.role)[1])
-        if self.key == "parent":
-            parent = scene.parents.get(node)
-            return [] if parent is None else [parent.label, parent.role]
-        leaf = node.head_leaf()
-        if leaf is None or leaf.token is None:
-            return []
-        if self.key in CONDITIONS:
-            return [canonical(leaf.token.symbol(self.key))]
-        features = dict(item.partition("=")[::2] for item in leaf.token.feats.split("|"))
-        return features[self.key].split(",") if self.key in features else []
 
 
 @dataclass(frozen=True)
@@ -83,14 +35,18 @@ class TreePattern:
 
     def bind(self, node: Node, scene: Scene) -> Bindings | None:
         """The named nodes, if it matches. Of several ways, the earlier `...` take the least."""
+        if not self.fits(node) or not all(c.holds(node, scene) for c in self.conditions):
+            return None
+        return self._bind_below(node, scene)
+
+    def fits(self, node: Node) -> bool:
+        """By its label or relation alone."""
         # A HEAD has its phrase's UPOS, and must not match a second time by it.
         by_label = node.role != HEAD and self.pattern.matches_parent(node)
         by_role = self.pattern.matches_child(node) and (
             node.role != HEAD or self.pattern.names is not None
         )
-        if not (by_label or by_role) or not all(c.holds(node, scene) for c in self.conditions):
-            return None
-        return self._bind_below(node, scene)
+        return by_label or by_role
 
     def spelled_out(self, node: Node, scene: Scene) -> Iterator[Node]:
         """Below a node that matches, those that the pattern names one by one and not by `...`."""
@@ -106,7 +62,7 @@ class TreePattern:
                 yield (child := next(children))
                 yield from item.spelled_out(child, scene)
 
-    def _bind_child(self, node: Node, scene: Scene) -> Bindings | None:
+    def bind_child(self, node: Node, scene: Scene) -> Bindings | None:
         fits = node.role != GAP and (
             self.pattern.matches_child(node) or self.pattern.matches_parent(node)
         )
@@ -159,7 +115,7 @@ def _bind_run(
             if isinstance(item, Rest):
                 own: Bindings | None = {item.name: nodes[start:end]} if item.name else {}
             else:
-                own = item._bind_child(nodes[start], scene) if start < len(nodes) else None
+                own = item.bind_child(nodes[start], scene) if start < len(nodes) else None
             if own is not None and (others := from_here(index + 1, end)) is not None:
                 return own | others
         dead_ends.add((index, start))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import base64
 import math
 import os
+import zlib
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
@@ -13,23 +15,32 @@ from typing import Any
 import lark
 
 from fst.support.files import STANDARD_INPUT, InputError, StrPath, read_text
+from fst.transducers import WordTransducer, load_transducer
+from grammars.treebanks.tree import Node
 from transfer.core.rules.mistakes import Place, RuleText, did_you_mean
 from transfer.core.rules.statements import (
+    LARGEST_WINDOW,
+    POSITIONS,
     Example,
     FreeRule,
     Harmony,
     Keep,
     OrderRule,
+    PlaceRule,
     Prior,
     Rewrite,
     RuleSet,
 )
 from transfer.core.rules.syntax_errors import explain_syntax_error
-from transfer.core.rules.tree_syntax import TreeReader, unquoted
+from transfer.core.rules.tree_syntax import TreeReader
+from transfer.core.rules.value_syntax import unquoted
+from transfer.core.rules.values import Transducer
 
-FORMAT = 1
+FORMAT = 2
 DEFAULT_WINDOW = 6
-LARGEST_WINDOW = 12
+# A file of format 1 that includes a pack means the pack as it then was.
+FORMAT_1_PACKS = {"ud": "ud-1"}
+_INLINE = "base64:"
 _PACKS = Path(__file__).with_name("packs")
 
 
@@ -64,7 +75,7 @@ def parse_rules(
         RuleText(None if path is None else os.fspath(path), text), statements, {}, encoding
     )
     # Classes come first, so that a rule may use one defined below it; `disable` comes last.
-    ranks = {"format": 0, "class_": 1, "disable": 3}
+    ranks = {"format": 0, "class_": 1, "transducer": 1, "disable": 3}
     for source, statement in sorted(statements, key=lambda found: ranks.get(found[1].data, 2)):
         reader.read(source, statement)
     for name in [disable] if isinstance(disable, str) else disable:
@@ -94,12 +105,20 @@ def _gather(
     is_open[own.resolve()] = True
     lines = source.text.split("\n")
     for statement in parsed:
+        if statement.data == "transducer":
+            lines[statement.meta.line - 1] = _written_in(source, *statement.children)
         if statement.data != "include":
             statements.append((source, statement))
             continue
         name = statement.children[0]
+        wanted = unquoted(name)
+        if wanted in FORMAT_1_PACKS and not any(
+            s.data == "format" and s.children != ["1"] for s in parsed
+        ):
+            wanted = FORMAT_1_PACKS[wanted]
+            statements.append((source, statement))
         try:
-            path = _locate(unquoted(name), own.parent)
+            path = _locate(wanted, own.parent)
         except InputError as error:
             raise source.error(f"{name}: {error.cause}", name) from None
         if is_open.get(path.resolve()):
@@ -112,19 +131,38 @@ def _gather(
     return "\n".join(lines)
 
 
+def _transducer_bytes(source: RuleText, file: str) -> bytes:
+    try:
+        if file.startswith(_INLINE):
+            return zlib.decompress(base64.b64decode(file.removeprefix(_INLINE), validate=True))
+        return load_transducer(Path(source.path or "rules").parent / unquoted(file))
+    except InputError as error:
+        raise source.error(str(error), file) from None
+    except (ValueError, zlib.error):
+        raise source.error("this stored transducer is damaged", file) from None
+
+
+def _written_in(source: RuleText, name: str, file: str) -> str:
+    """The statement with the file's content in it, so that stored rules need no other file."""
+    packed = base64.b64encode(zlib.compress(_transducer_bytes(source, file))).decode()
+    return f"transducer {name} = {file if file.startswith(_INLINE) else _INLINE + packed}"
+
+
 class _Reader:
     """Turns parsed statements into rules, checking what the syntax cannot."""
 
     def __init__(self) -> None:
         self._classes: dict[str, tuple[str, ...]] = {}
-        self._named: dict[str, OrderRule | FreeRule | Rewrite | Harmony] = {}
+        self._named: dict[str, OrderRule | FreeRule | PlaceRule | Rewrite | Harmony] = {}
+        self._transducers: dict[str, Transducer] = {}
+        self._notes: list[str] = []
         self._disabled: set[str] = set()
         self._keeps: list[Keep] = []
         self._examples: list[Example] = []
 
     def read(self, source: RuleText, statement: Any) -> None:
         self._source, self._place = source, Place(source.path, statement.meta.line)
-        self._trees = TreeReader(source, self._classes)
+        self._trees = TreeReader(source, self._classes, self._transducers)
         getattr(self, f"_read_{statement.data.rstrip('_')}")(*statement.children)
 
     def disable(self, name: str) -> None:
@@ -142,11 +180,41 @@ class _Reader:
             tuple(self._keeps),
             tuple(rule for rule in enabled if isinstance(rule, Harmony)),
             tuple(self._examples),
+            tuple(rule for rule in enabled if isinstance(rule, PlaceRule)),
+            tuple(self._transducers.values()),
+            tuple(self._notes),
         )
 
     def _read_format(self, number: str) -> None:
-        if number != str(FORMAT):
+        if number not in map(str, range(1, FORMAT + 1)):
             raise self._source.error(f"this release reads rule format {FORMAT}; upgrade it", number)
+
+    def _read_include(self, name: str) -> None:
+        """Only an include that gets an older pack comes here."""
+        pack = unquoted(name)
+        self._notes.append(
+            f"{self._place}: in format 1, `include {pack}` means the pack {FORMAT_1_PACKS[pack]}, which "
+            f"only reorders; for the present pack, begin the file with `format {FORMAT}`"
+        )
+
+    def _read_transducer(self, name: str, file: str) -> None:
+        if name in self._transducers or not name.isidentifier():
+            raise self._source.error("give it a name of its own, of letters, digits and _", name)
+        data = _transducer_bytes(self._source, file)
+        try:
+            self._transducers[str(name)] = Transducer(str(name), WordTransducer.from_bytes(data))
+        except InputError as error:
+            raise self._source.error(error.cause, file) from None
+
+    def _read_place(self, name: str, parents: Any, items: Any, options: Any) -> None:
+        *children, position = self._trees.patterns(items)
+        if not children or position.text not in POSITIONS:
+            cause = "name the child, and then write first, second or last, as in `HEAD second`"
+            raise self._source.error(cause, items.children[-1])
+        prior, patterns = self._prior(self._options(options)), self._trees.patterns(parents)
+        self._add(
+            name, PlaceRule(self._place, str(name), prior, patterns, tuple(children), position.text)
+        )
 
     def _read_disable(self, *names: str) -> None:
         for name in names:
@@ -195,29 +263,44 @@ class _Reader:
         self._add(name, rule)
 
     def _read_rewrite(self, name: str, left: Any, right: Any, options: Any) -> None:
-        prior = self._prior(self._options(options))
+        prior = self._prior(self._options(options, "cautious"))
         self._add(name, Rewrite(self._place, str(name), prior, *self._trees.rewrite(left, right)))
 
     def _read_keep(self, parents: Any, *constraints: Any) -> None:
         for first, sign, second in (constraint.children for constraint in constraints):
-            pair = self._trees.pattern(first), self._trees.pattern(second)
+            pair = self._trees.conditioned(first), self._trees.conditioned(second)
             self._keeps.append(Keep(self._place, self._trees.patterns(parents), *pair, sign == "+"))
 
     def _read_harmony(self, name: str, *tendencies: Any) -> None:
         sides = (tendency.children for tendency in tendencies)
-        pairs = tuple((self._trees.pattern(a), self._trees.pattern(b)) for a, _, b in sides)
+        pairs = tuple((self._trees.conditioned(a), self._trees.conditioned(b)) for a, _, b in sides)
         self._add(name, Harmony(self._place, str(name), pairs))
 
     def _read_example(self, tree: Any, *expectations: Any) -> None:
         listed = [found.children for found in expectations if found.children != ["..."]]
-        wanted = tuple(unquoted(sentence) for negated, sentence in listed if not negated)
-        unwanted = tuple(unquoted(sentence) for negated, sentence in listed if negated)
-        is_complete = len(wanted) == len(expectations)
+        root, is_dependency = self._trees.example(tree)
+        sentences: tuple[list[str], list[str]] = [], []
+        trees: tuple[list[Node], list[Node]] = [], []
+        for negated, expected in listed:
+            if isinstance(expected, str):
+                sentences[bool(negated)].append(unquoted(expected))
+            else:
+                item = lark.Tree("item", [None, expected], expected.meta)
+                trees[bool(negated)].append(self._trees.example(item, is_dependency)[0])
         self._examples.append(
-            Example(self._place, *self._trees.example(tree), wanted, unwanted, is_complete)
+            Example(
+                self._place,
+                root,
+                is_dependency,
+                wanted=tuple(sentences[0]),
+                unwanted=tuple(sentences[1]),
+                is_complete=len(sentences[0]) == len(expectations),
+                wanted_trees=tuple(trees[0]),
+                unwanted_trees=tuple(trees[1]),
+            )
         )
 
-    def _add(self, name: str, rule: OrderRule | FreeRule | Rewrite | Harmony) -> None:
+    def _add(self, name: str, rule: OrderRule | FreeRule | PlaceRule | Rewrite | Harmony) -> None:
         if rule.name == "lexicon":
             raise self._source.error("the name lexicon is kept for --lexicon; choose another", name)
         if rule.name in self._named:
@@ -233,14 +316,18 @@ class _Reader:
         for token in parsed.children:
             name, *values = token[1:-1].split() or [""]
             if name not in known:
-                remedy = did_you_mean(name, known, f"write [{' N], ['.join(known)} N]")
+                remedy = did_you_mean(
+                    name, known, f"the options are {', '.join(known)}, as in [fixed 0.3]"
+                )
                 raise self._source.error(f"no option is called `{name}`; {remedy}", token)
             try:
                 numbers = [float(value) for value in values]
             except ValueError:
                 numbers = []
             most, is_valid, wanted = _OPTIONS[name]
-            if not 1 <= len(numbers) <= most or not all(map(is_valid, numbers)):
+            if not min(1, most) <= len(numbers) == len(values) <= most or not all(
+                map(is_valid, numbers)
+            ):
                 raise self._source.error(f"{name} takes {wanted}", token)
             if name in given or {name, *given} >= {"prior", "fixed"}:
                 raise self._source.error(
@@ -251,7 +338,8 @@ class _Reader:
 
     def _prior(self, options: dict[str, list[float]]) -> Prior:
         counts = options.get("prior", [1.0])
-        return Prior(counts[0], counts[-1], options["fixed"][0] if "fixed" in options else None)
+        fixed = options["fixed"][0] if "fixed" in options else None
+        return Prior(counts[0], counts[-1], fixed, "cautious" in options)
 
 
 _OPTIONS: dict[str, tuple[int, Any, str]] = {
@@ -260,6 +348,7 @@ _OPTIONS: dict[str, tuple[int, Any, str]] = {
         lambda x: 1e-6 <= x < math.inf,
         "one or two positive numbers, as in [prior 4 0.5]",
     ),
+    "cautious": (0, bool, "no number"),
     "fixed": (1, lambda x: 0 <= x <= 1, "a probability from 0 to 1, as in [fixed 0.3]"),
     "window": (
         1,

@@ -6,13 +6,13 @@ rewrite built is open to all rewrites but those that led to it. Those only grow,
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 from grammars.treebanks.tree import Node
-from transfer.core.rules.matching import Scene
-from transfer.core.rules.statements import Rewrite
+from transfer.core.rules.conditions import Scene
+from transfer.core.rules.statements import Rewrite, RuleSet
 
 
 class Pending(NamedTuple):
@@ -36,12 +36,12 @@ class Fork(NamedTuple):
 class Rewriting:
     def __init__(
         self,
-        rewrites: Sequence[Rewrite],
+        rules: RuleSet,
         nodes: Iterable[Node],
         parents: dict[Node, Node],
         is_dependency: bool,
     ) -> None:
-        self._rewrites, self._parents = rewrites, parents
+        self._rules, self._parents = rules, parents
         self._built_by: dict[Node, frozenset[int]] = dict.fromkeys(nodes, frozenset())
         self.scene = Scene(is_dependency, parents)
 
@@ -54,9 +54,8 @@ class Rewriting:
     def fork(self, pending: Pending, allows: Callable[[Node, list[Node]], bool]) -> Fork | None:
         """At the next rewrite that matches, and whose result `allows` takes. None if there is none."""
         node, first, used = pending
-        for index in range(first, len(self._rewrites)):
-            rule = self._rewrites[index]
-            result = None if index in used else rule.apply(node, self.scene)
+        for index, rule in self._rules.rewrites_for(node):
+            result = None if index < first or index in used else rule.apply(node, self.scene)
             if result is None or not allows(node, result):
                 continue
             inside = set(node.walk())

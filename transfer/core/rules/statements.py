@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from fst.support.files import InputError
+from grammars.treebanks.labels import covers
+from grammars.treebanks.tagsets import PENN_PUNCTUATION
 from grammars.treebanks.tree import HEAD, Node
 from transfer.core.rules.building import Build
-from transfer.core.rules.matching import TOP, Scene, TreePattern
+from transfer.core.rules.conditions import NOWHERE, Scene
+from transfer.core.rules.matching import TOP, TreePattern
 from transfer.core.rules.mistakes import Place
-from transfer.core.rules.patterns import Pattern
+from transfer.core.rules.patterns import ANY, Pattern, without_conditions
+from transfer.core.rules.values import Transducer
+
+POSITIONS = {"first": 0, "second": 1, "last": -1}
+LARGEST_WINDOW = 12
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,7 @@ class Prior:
     kept: float = 1.0
     changed: float = 1.0
     fixed: float | None = None  # the probability of a change, if it is not to be learned
+    is_cautious: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,14 +42,14 @@ class OrderRule(Rule):
     parents: tuple[Pattern, ...]
     orders: tuple[tuple[Pattern, ...], ...]
 
-    def fits(self, node: Node) -> bool:
-        return _is_among(node, self.parents) and self.order_of(node) is not None
+    def fits(self, node: Node, scene: Scene = NOWHERE) -> bool:
+        return _is_among(node, self.parents, scene) and self.order_of(node, scene) is not None
 
-    def order_of(self, node: Node) -> int | None:
+    def order_of(self, node: Node, scene: Scene = NOWHERE) -> int | None:
         """The first listed order that the node's children stand in."""
         for index, order in enumerate(self.orders):
             if len(order) == len(node.children) and all(
-                map(Pattern.matches_child, order, node.children)
+                p.matches_child(child, scene) for p, child in zip(order, node.children, strict=True)
             ):
                 return index
         return None
@@ -53,18 +62,47 @@ class FreeRule(Rule):
     excepted: tuple[Pattern, ...]
     window: int
 
-    def fits(self, node: Node) -> bool:
-        return _is_among(node, self.parents)
+    def fits(self, node: Node, scene: Scene = NOWHERE) -> bool:
+        return _is_among(node, self.parents, scene)
 
-    def name_for(self, child: Node) -> str | None:
+    def name_for(self, child: Node, scene: Scene = NOWHERE) -> str | None:
         """None if the child stays put. A child listed by name moves, whatever `except` says."""
         if child.lifted:
             return None
-        matching = [pattern for pattern in self.movable if pattern.matches_child(child)]
-        if any(pattern.matches_child(child) for pattern in self.excepted):
+        matching = [pattern for pattern in self.movable if pattern.matches_child(child, scene)]
+        if any(pattern.matches_child(child, scene) for pattern in self.excepted):
             matching = [pattern for pattern in matching if pattern.names is not None]
-        matching.sort(key=lambda pattern: (pattern.names is None, pattern.categories is None))
+        matching.sort(key=lambda p: (p.names is None, -len(p.conditions), p.categories is None))
         return matching[0].name_for(child) if matching else None
+
+
+@dataclass(frozen=True)
+class PlaceRule(Rule):
+    """One child may be drawn to the first, second or last place among those that move."""
+
+    parents: tuple[Pattern, ...]
+    children: tuple[Pattern, ...]  # the first of these that the node has is meant
+    position: str  # one of POSITIONS
+
+    def child_of(self, node: Node, scene: Scene = NOWHERE) -> int | None:
+        if not _is_among(node, self.parents, scene):
+            return None
+        found = (
+            index
+            for pattern in self.children
+            for index, child in enumerate(node.children)
+            if not child.lifted and pattern.matches_child(child, scene)
+        )
+        return next(found, None)
+
+    @cached_property
+    def alone(self) -> FreeRule:
+        """What stands in for a `free` rule at a node that has none. Only placed children move."""
+        marks = Pattern("punct", ("punct", *PENN_PUNCTUATION))
+        anything = Pattern(ANY, None)
+        return FreeRule(
+            self.place, self.name, Prior(), self.parents, (anything,), (marks,), LARGEST_WINDOW
+        )
 
 
 @dataclass(frozen=True)
@@ -106,15 +144,17 @@ class Keep:
     second: Pattern
     joined: bool
 
-    def applies_to(self, node: Node) -> bool:
-        return _is_among(node, self.parents)
+    def applies_to(self, node: Node, scene: Scene = NOWHERE) -> bool:
+        return _is_among(node, self.parents, scene)
 
-    def pairs(self, children: list[Node]) -> list[tuple[int, int]]:
-        firsts = [index for index, child in enumerate(children) if self.first.matches_child(child)]
+    def pairs(self, children: list[Node], scene: Scene) -> list[tuple[int, int]]:
+        firsts = [
+            index for index, child in enumerate(children) if self.first.matches_child(child, scene)
+        ]
         return [
             (first, second)
             for second, child in enumerate(children if firsts else ())
-            if self.second.matches_child(child)
+            if self.second.matches_child(child, scene)
             for first in firsts
             if (second == first + 1 if self.joined else second > first)
         ]
@@ -138,7 +178,7 @@ class Harmony:
 
 @dataclass(frozen=True)
 class Example:
-    """A tree, and sentences that the rules must and must not make of it."""
+    """A tree, and sentences and trees that the rules must and must not make of it."""
 
     place: Place
     root: Node
@@ -146,6 +186,8 @@ class Example:
     wanted: tuple[str, ...]
     unwanted: tuple[str, ...]
     is_complete: bool  # no other sentence may come out
+    wanted_trees: tuple[Node, ...] = ()
+    unwanted_trees: tuple[Node, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -156,11 +198,96 @@ class RuleSet:
     keeps: tuple[Keep, ...]
     harmonies: tuple[Harmony, ...]
     examples: tuple[Example, ...]
+    places: tuple[PlaceRule, ...] = ()
+    transducers: tuple[Transducer, ...] = ()
+    notes: tuple[str, ...] = ()
 
-    def rule_for(self, node: Node) -> OrderRule | FreeRule | None:
-        """The first `order` or `free` rule in the file that fits."""
-        return next((rule for rule in self.rules if rule.fits(node)), None)
+    @property
+    def learned(self) -> tuple[Rule, ...]:
+        """All the rules that offer a choice."""
+        return (*self.rewrites, *self.rules, *self.places)
+
+    @property
+    def asks(self) -> bool:
+        """Whether the order of children depends on some condition."""
+        return any(self._asking)
+
+    def rule_for(self, node: Node, scene: Scene = NOWHERE) -> OrderRule | FreeRule | None:
+        """The first `order` or `free` rule in the file that fits; or else a `place` rule, alone."""
+        alone = (rule.alone for rule in self.places if rule.child_of(node, scene) is not None)
+        return next((rule for rule in self.rules if rule.fits(node, scene)), next(alone, None))
+
+    def rewrites_for(self, node: Node) -> list[tuple[int, Rewrite]]:
+        """Those whose pattern has the node's label or relation at its top, with their numbers."""
+        if (key := (node.role, node.label)) not in self._fitting:
+            self._fitting[key] = [(n, r) for n, r in enumerate(self.rewrites) if r.match.fits(node)]
+        return self._fitting[key]
+
+    @cached_property
+    def _fitting(self) -> dict[tuple[str, str], list[tuple[int, Rewrite]]]:
+        return {}
+
+    def refined_by(self, rule: Rule) -> OrderRule | FreeRule | None:
+        """The next rule that would take all the nodes that this one picks by relation or condition."""
+        if not isinstance(rule, OrderRule | FreeRule) or rule not in self.rules:
+            return None
+        listed = rule.orders[0] if isinstance(rule, OrderRule) else ()
+        if not any(p.conditions for p in (*rule.parents, *listed)) and not any(
+            parent.categories for parent in rule.parents
+        ):
+            return None
+        wider = (
+            later
+            for later in self.rules[self.rules.index(rule) + 1 :]
+            if _children_of(later) == _children_of(rule)
+            and all(any(p.includes_parent(own) for p in later.parents) for own in rule.parents)
+        )
+        return next(wider, None)
+
+    def signature(self, node: Node, scene: Scene) -> tuple[object, ...]:
+        """All about a node that decides how its children may be arranged."""
+        parents, children = self._asking
+        return (
+            node.label,
+            node.role if covers(self._relations, node.role) else None,
+            *[(child.role, child.label, child.lifted) for child in node.children],
+            *[pattern.matches_parent(node, scene) for pattern in parents],
+            *[p.matches_child(child, scene) for p in children for child in node.children],
+        )
+
+    @cached_property
+    def parent_patterns(self) -> list[Pattern]:
+        statements: list[OrderRule | FreeRule | PlaceRule | Keep]
+        statements = [*self.rules, *self.places, *self.keeps]
+        return [pattern for statement in statements for pattern in statement.parents]
+
+    @cached_property
+    def child_patterns(self) -> list[Pattern]:
+        found = [pattern for rule in self.places for pattern in rule.children]
+        found += [pattern for keep in self.keeps for pattern in (keep.first, keep.second)]
+        for rule in self.rules:
+            found += rule.orders[0] if isinstance(rule, OrderRule) else rule.movable + rule.excepted
+        return found
+
+    @cached_property
+    def _asking(self) -> tuple[list[Pattern], list[Pattern]]:
+        """The patterns with conditions, for parents and for children."""
+        return (
+            [pattern for pattern in dict.fromkeys(self.parent_patterns) if pattern.conditions],
+            [pattern for pattern in dict.fromkeys(self.child_patterns) if pattern.conditions],
+        )
+
+    @cached_property
+    def _relations(self) -> tuple[str, ...]:
+        """The names by which parents are picked. Any of them may be a relation."""
+        return tuple({name for pattern in self.parent_patterns for name in pattern.names or ()})
 
 
-def _is_among(node: Node, parents: tuple[Pattern, ...]) -> bool:
-    return any(parent.matches_parent(node) for parent in parents)
+def _children_of(rule: OrderRule | FreeRule) -> list[str] | None:
+    if isinstance(rule, FreeRule):
+        return None
+    return sorted(without_conditions(pattern.text) for pattern in rule.orders[0])
+
+
+def _is_among(node: Node, parents: tuple[Pattern, ...], scene: Scene) -> bool:
+    return any(parent.matches_parent(node, scene) for parent in parents)

@@ -88,5 +88,6 @@ def apply(
         return kind.frozen(engine, model.evidence, settings, log_weights)
 
     record = folder.new_record(settings, {"source": describe(source, inputs.trees), **described})
+    record |= {"format": 1} if model.lexicon.literal else {}
     learning = Learning(inputs, kind, settings, record, jobs, progress)
     return carry_out(learning, make_learner, out, lm_file, overwrite=overwrite, resume=False)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from fst.acceptor import Acceptor
 from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.mentions import count_mentions
 from grammars.treebanks.tree import Tree
 from transfer.core.forests.corpus import Forests
 from transfer.core.runs.reading import Reading
@@ -18,9 +19,10 @@ REMARKS = {
     "nodes_past_window": "nodes wider than the window; their outer children kept their places",
     "long_trees": f"trees of over {LONG_TREE} words",
     "translated_words": "words found in the lexicon",
-    "words_past_candidates": "word types with more spellings than --candidates; the best were kept",
+    "words_past_candidates": "word types with more translations than --candidates; the best were kept",
     "unknown_words": "words that the language model does not know",
     "multiword_tokens_split": "multiword tokens whose words were parted or changed",
+    "mentions_dropped": "coreference mentions dropped, because their words were parted or deleted",
     "trees_in_blocks": "trees past the work budget, sampled in blocks",
     "trees_without_derivation": "trees with no derivation, written unchanged",
 }
@@ -57,8 +59,13 @@ def count_output(sources: Sequence[Tree], written: Sequence[Tree]) -> dict[str, 
         "multiword_tokens_split": sum(
             _ranges(source) - _ranges(target) for source, target in pairs
         ),
+        "mentions_dropped": sum(_mentions(source) - _mentions(target) for source, target in pairs),
     }
 
 
 def _ranges(tree: Tree) -> int:
     return sum("-" in row.id for row in tree.rows) if isinstance(tree, DependencyTree) else 0
+
+
+def _mentions(tree: Tree) -> int:
+    return count_mentions(tree.rows) if isinstance(tree, DependencyTree) else 0

@@ -9,7 +9,8 @@ import numpy as np
 from fst.support.arrays import Floats
 from grammars.treebanks.tree import HEAD
 from transfer.core.forests.parameters import LEXICON, Choice, Parameters
-from transfer.core.rules.statements import FreeRule, Rewrite
+from transfer.core.rules.patterns import ANY, without_conditions
+from transfer.core.rules.statements import FreeRule, PlaceRule, Rewrite
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,13 @@ def describe(choice: Choice, target: int) -> str:
         return f"{choice.sources[0][0]} becomes {names[0]}"
     if isinstance(choice.rule, Rewrite):
         return f"{choice.rule.name} {names[0]}"
+    if isinstance(choice.rule, PlaceRule):
+        children = " or ".join(pattern.text for pattern in choice.rule.children)
+        return f"{children} {'' if target else 'not '}{choice.rule.position}"
     if not isinstance(choice.rule, FreeRule):
         return " ".join(names)
-    parents = [parent.text for parent in choice.rule.parents if parent.names is not None]
-    head = parents[0] if len(parents) == len(choice.rule.parents) == 1 else "head"
+    labels = {without_conditions(parent.text).rpartition("/")[2] for parent in choice.rule.parents}
+    head = labels.pop() if len(labels) == 1 and ANY not in labels else "head"
     if names[0] == HEAD:
         return f"{names[1]} after {head}"
     return f"{names[0]} before {head if names[1] == HEAD else names[1]}"
@@ -47,7 +51,11 @@ def reported_outcomes(parameters: Parameters, counts: Floats) -> list[tuple[Choi
     for choice in parameters.choices:
         table = choice.table(counts)
         if cases := float(table.sum()):
-            best = 1 if isinstance(choice.rule, Rewrite) else int(np.argmax(table.sum(axis=0)))
+            best = (
+                1
+                if isinstance(choice.rule, Rewrite | PlaceRule)
+                else int(np.argmax(table.sum(axis=0)))
+            )
             in_source = float(table.sum(axis=1) @ choice.table(is_kept)[:, best])
             shares = float(table[:, best].sum()) / cases, in_source / cases
             found.append(

@@ -26,7 +26,7 @@ from fst.support.files import (
 from transfer.core.learners.settings import Settings
 from transfer.core.runs.chains import Checkpoint
 
-FORMAT = 1
+FORMAT = 2  # in format 1, each cell of a lexicon is one word, whatever it holds
 RECORD = "run.json"
 BOOTSTRAP_RECORD = "bootstrap.json"
 PARAMS = "params.tsv"
@@ -115,10 +115,17 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(f"not a run's record: {error.msg}", path, error.lineno) from None
     if not isinstance(record, dict) or not {"format", "settings", "inputs"} <= record.keys():
         raise InputError("not a run's record: it lacks the format, settings or inputs", path)
-    if record["format"] != FORMAT:
+    if record["format"] not in range(1, FORMAT + 1):
         cause = f"this release reads run format {FORMAT}, not {record['format']}; upgrade it"
         raise InputError(cause, path)
     return record
+
+
+def format_in(folder: Path) -> int | None:
+    """Of the run in this folder, finished or not; None if there is none."""
+    if (folder / CHECKPOINT).is_file():
+        return int(Checkpoint.load(folder / CHECKPOINT).record["format"])
+    return int(read_record(folder)["format"]) if (folder / RECORD).is_file() else None
 
 
 def read_settings(folder: Path) -> Settings:

@@ -13,7 +13,7 @@ import fst
 from fst.ngrams.smoothing import check_settings
 from fst.openfst.objects import read_pynini
 from fst.support.files import InputError, Paths, StrPath, WrongTypeError
-from grammars.treebanks.files import read_treebank
+from grammars.treebanks.files import read_treebank, skipping
 from grammars.treebanks.sentences import Sentences, check_words, read_sentences
 from grammars.treebanks.tree import Tree, check_layer
 from transfer import defaults
@@ -21,6 +21,7 @@ from transfer.core.learners.evidence import Evidence
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.parser import load_rules, parse_rules
 from transfer.core.rules.statements import RuleSet
+from transfer.core.rules.tagset import relations_differ, tags_outside
 from transfer.core.runs import folder
 from transfer.core.runs.reading import Reading, choose_reading
 
@@ -58,6 +59,9 @@ class Inputs:
         """Read the trees and, if it `needs_lm`, make sure that the language model can read them."""
         skipped: list[InputError] = []
         trees = trees_of("source", source, encoding, skipped if skip_bad else None)
+        warnings += [*rules.notes, *lexicon.fit(trees)]
+        warnings += [f"{place}: {text}" for place, text in tags_outside(rules, trees)]
+        warnings += relations_differ(rules, trees)
         reading = choose_reading(trees, evidence.lm, on, lexicon, warnings, needed=needs_lm)
         return cls(trees, skipped, rules, lexicon, evidence, reading, warnings)
 
@@ -113,6 +117,7 @@ def load_evidence(
     encoding: str | None,
     warnings: list[str],
     trees: Sequence[Tree] = (),
+    skip_bad: bool = False,
 ) -> Evidence:
     """With no `order`, a backoff model's own is taken."""
     if (text is None) == (lm is None):
@@ -120,7 +125,7 @@ def load_evidence(
     if text is not None:
         order = defaults.ORDER if order is None else order
         check_settings(order, smoothing, pseudocount)
-        sentences = _sentences_of(text, on, encoding, warnings)
+        sentences = _sentences_of(text, on, encoding, warnings, skip_bad)
         model = fst.ngram(sentences, order, smoothing=smoothing, pseudocount=pseudocount)
         warnings += model.notes
         return Evidence(model, order, sentences, trees)
@@ -139,10 +144,11 @@ def load_evidence(
 
 
 def _sentences_of(
-    text: Sentences, on: str, encoding: str | None, notes: list[str]
+    text: Sentences, on: str, encoding: str | None, notes: list[str], skip_bad: bool
 ) -> list[list[str]]:
     if are_paths(items := listed(text)):
-        return read_sentences(items, on, encoding=encoding, notes=notes)
+        with skipping(skip_bad, notes) as skipped:
+            return read_sentences(items, on, encoding=encoding, notes=notes, skipped=skipped)
     check_layer(on)
 
     def is_sentence(item: object) -> bool:

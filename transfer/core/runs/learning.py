@@ -130,6 +130,11 @@ class Learning:
             self.inputs.warnings.append(
                 "the lexicon has none of the trees' words; check its columns"
             )
+        for transducer in (own for own in self.inputs.rules.transducers if own.rejected):
+            self.inputs.warnings.append(
+                f"the transducer {transducer.name} rejects {len(transducer.rejected):,} word(s), such "
+                f"as {min(transducer.rejected)!r}; those were left as they are"
+            )
         if stuck:
             self.inputs.warnings.append(
                 f"{len(stuck)} tree(s) have no target tree that the language model allows, "

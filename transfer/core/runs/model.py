@@ -95,11 +95,13 @@ class TransferModel:
     def load(cls, run: StrPath) -> TransferModel:
         path = Path(run)
         settings = folder.read_settings(path)
+        is_old = folder.read_record(path)["format"] == 1
+        lexicon = Lexicon(folder.lexicon_files(path), settings.candidates, literal=is_old)
         return cls(
             stored_learner(settings.learner),
             settings,
             load_rules(path / folder.RULES),
-            Lexicon(folder.lexicon_files(path), settings.candidates),
+            lexicon.settled(),
             Evidence(fst.load(path / folder.LM), settings.order),
             params.read_weights(path / folder.PARAMS),
         )

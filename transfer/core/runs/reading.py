@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from fst.acceptor import Acceptor
 from fst.support.files import InputError
@@ -23,15 +23,21 @@ class Reading:
 
     on: str
     respelling: Mapping[str, str] = field(default_factory=dict)
+    recase: Callable[[str], str] = str  # for a model whose text is all of one case
 
     def __call__(self, token: Token) -> str:
-        symbol = token.symbol(self.on)
+        return self.spelled(token.symbol(self.on))
+
+    def spelled(self, symbol: str) -> str:
+        symbol = self.recase(symbol)
         return self.respelling.get(symbol, symbol)
 
     def options(self, token: Token, lexicon: Lexicon) -> tuple[str, ...]:
         """What it may read once the lexicon has been through."""
         translation = lexicon.translate(token)
-        return translation[1] if translation and self.on == "word" else (self(token),)
+        texts = translation[1] if translation and self.on == "word" else ()
+        words = tuple(self.spelled(word) for text in texts for word in lexicon.words_of(text))
+        return words or (self(token),)
 
 
 def choose_reading(
@@ -45,23 +51,23 @@ def choose_reading(
 ) -> Reading:
     """If the model is `needed`, stops if it knows almost no symbols, and warns at under half."""
     check_layer(on)
-    # Raw text has plain brackets where a bracketed treebank has their names.
-    reading = Reading(
-        on,
-        {
-            name: sign
-            for name, sign in BRACKET_NAMES.items()
-            if lm.knows(sign) and not lm.knows(name)
-        },
-    )
+    # Raw text has plain brackets where a bracketed treebank has their names, and _ for a space.
+    respelling = {name: sign for name, sign in BRACKET_NAMES.items() if lm.knows(sign)}
+    respelling |= {word.replace("_", " "): word for word in lm.symbols if "_" in word.strip("_")}
+    reading = Reading(on, {old: new for old, new in respelling.items() if not lm.knows(old)})
     leaves = Counter(
         reading.options(t, lexicon) for tree in trees for t in tree.tokens() if not t.silent
     )
     if needed and set(leaves) == {("_",)}:
         raise InputError(f"its {on} column holds only `_`; choose another --on", trees[0].path)
-    share = _known_share(leaves, lm, {})
+    share = _known_share(leaves, lm, str)
+    recase = _only_case(lm) if share < _COMFORTABLE_KNOWN_SHARE else None
+    if recase and (recased_share := _known_share(leaves, lm, recase)) > 2 * share:
+        reading, share = replace(reading, recase=recase), recased_share
+        case = "capitals" if recase is str.upper else "small letters"
+        warnings.append(f"the language model has only {case}, so it reads the {on}s in {case}")
     if on in ("tag", "xpos") and share < _LEAST_KNOWN_SHARE:
-        universal_share = _known_share(leaves, lm, UPOS_OF_PENN)
+        universal_share = _known_share(leaves, lm, Reading(on, UPOS_OF_PENN).spelled)
         if universal_share >= _COMFORTABLE_KNOWN_SHARE:
             reading, share = Reading(on, UPOS_OF_PENN), universal_share
             warnings.append(
@@ -72,10 +78,11 @@ def choose_reading(
         unknown = [
             options[0] for options, _ in leaves.most_common() if not any(map(lm.knows, options))
         ]
+        advice = ", or translate the words with --lexicon" * (on == "word" and not lexicon.parts)
         message = (
             f"the language model knows only {share:.1%} of the trees' {on}s (it lacks "
             f"{', '.join(map(repr, unknown[:3]))}); use --on to read what the target text holds "
-            "(word, lemma, tag or xpos), or translate the words with --lexicon"
+            f"(word, lemma, tag or xpos){advice}"
         )
         if share < _LEAST_KNOWN_SHARE:
             raise InputError(message, trees[0].path)
@@ -87,12 +94,15 @@ def choose_reading(
     return reading
 
 
+def _only_case(lm: Acceptor) -> Callable[[str], str] | None:
+    text = "".join(word for label, word in enumerate(lm.symbols) if label != lm.unknown)
+    return str.upper if text.isupper() else str.lower if text.islower() else None
+
+
 def _known_share(
-    leaves: Counter[tuple[str, ...]], lm: Acceptor, respelling: Mapping[str, str]
+    leaves: Counter[tuple[str, ...]], lm: Acceptor, spelled: Callable[[str], str]
 ) -> float:
     """Unrelated languages share punctuation and digits, so only symbols with letters count."""
     lettered = [options for options in leaves if any(map(str.isalpha, options[0]))] or list(leaves)
-    known = [
-        options for options in lettered if any(lm.knows(respelling.get(s, s)) for s in options)
-    ]
+    known = [options for options in lettered if any(lm.knows(spelled(s)) for s in options)]
     return sum(map(leaves.__getitem__, known)) / max(1, sum(map(leaves.__getitem__, lettered)))

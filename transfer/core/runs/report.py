@@ -50,7 +50,7 @@ def format_run_report(
         remarks=[
             (record["counts"][name], text)
             for name, text in REMARKS.items()
-            if record["counts"][name]
+            if record["counts"].get(name)
         ],
         findings=[
             (found, spreads.get(f"{found['rule']}: {found['order']}"))

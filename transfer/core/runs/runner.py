@@ -10,12 +10,14 @@ from pathlib import Path
 from fst.saving import format_fst
 from fst.support.files import InputError, StrPath, WrongTypeError
 from fst.support.settings import Progress, no_progress, require_at_least
+from grammars.treebanks.files import skipping
 from grammars.treebanks.sentences import Sentences
 from transfer import defaults
 from transfer.core.learners.base import Engine, Learner
 from transfer.core.learners.registry import best_learner, find_learner
 from transfer.core.learners.settings import Settings
 from transfer.core.lexicons.lexicon import Lexicon, LexiconSource
+from transfer.core.rules.parser import FORMAT_1_PACKS
 from transfer.core.runs import folder
 from transfer.core.runs.inputs import (
     Inputs,
@@ -78,7 +80,13 @@ def run(
     progress, warnings = progress or no_progress, list[str]()
     progress("reading", 0, 1)
     source, text, trees = map(listed, (source, text, trees))
-    rule_set, words = rules_of(rules, disable, encoding), Lexicon(lexicon, candidates, encoding)
+    # A run that was begun in format 1 goes on with what its inputs meant then.
+    is_old = resume and isinstance(out, str | os.PathLike) and folder.format_in(Path(out)) == 1
+    rules = FORMAT_1_PACKS.get(rules, rules) if is_old and isinstance(rules, str) else rules
+    rule_set = rules_of(rules, disable, encoding)
+    words = Lexicon(lexicon, candidates, encoding, literal=is_old)
+    with skipping(skip_bad, warnings) as skipped:
+        own_trees = trees_of("trees", trees, encoding, skipped) if trees else []
     evidence = load_evidence(
         text,
         lm,
@@ -90,9 +98,9 @@ def run(
         label_zero=label_zero,
         encoding=encoding,
         warnings=warnings,
-        trees=trees_of("trees", trees, encoding) if trees else (),
+        trees=own_trees,
+        skip_bad=skip_bad,
     )
-    warnings += words.notes
     inputs = Inputs.prepare(
         source,
         rule_set,
@@ -140,6 +148,7 @@ def run(
     record = folder.new_record(settings, described) | {
         "evidence": {"tokens": evidence.tokens, "counted": evidence.is_counted},
         "constants": kind.constants(),
+        **({"format": 1} if is_old else {}),
     }
     learning = Learning(inputs, kind, settings, record, jobs, progress)
     start = partial(kind.start, evidence=evidence, settings=settings)

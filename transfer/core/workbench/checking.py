@@ -7,32 +7,39 @@ from collections.abc import Iterator
 from grammars.treebanks.labels import covers, split_label
 from grammars.treebanks.tree import HEAD
 from transfer.core.forests.corpus import Forests
+from transfer.core.rules.conditions import Scene
 from transfer.core.rules.matching import TreePattern
 from transfer.core.rules.mistakes import Place, did_you_mean
 from transfer.core.rules.patterns import Pattern
 from transfer.core.rules.statements import FreeRule, OrderRule, RuleSet
+from transfer.core.rules.tagset import tags_outside
+from transfer.core.rules.values import Reference
 
 
 def check(rules: RuleSet, forests: Forests | None) -> list[str]:
     """Warnings, each beginning with its file and line. With forests, also about their treebank."""
     found = dict(_shadowed(rules))
-    warnings = [*found.items(), *_idle(rules)]
+    warnings = [
+        *found.items(),
+        *_idle(rules),
+        *tags_outside(rules, forests.trees if forests else ()),
+    ]
     if forests is not None:
-        warnings += [*_unknown_labels(rules, forests)]
+        warnings += [*_unknown_labels(rules, forests), *_unknown_features(rules, forests)]
         warnings += [
             (place, text) for place, text in _unmatched(rules, forests) if place not in found
         ]
-    return [
-        f"{place}: {text}"
-        for place, text in sorted(warnings, key=lambda w: (str(w[0].path), w[0].line))
-    ]
+    warnings.sort(key=lambda warning: (str(warning[0].path), warning[0].line))
+    return [*rules.notes, *(f"{place}: {text}" for place, text in warnings)]
 
 
 def _shadowed(rules: RuleSet) -> Iterator[tuple[Place, str]]:
     for index, rule in enumerate(rules.rules):
         before = [earlier for earlier in rules.rules[:index] if _takes_its_children(earlier, rule)]
         takers = [
-            next((e.name for e in before if any(p.includes(parent) for p in e.parents)), None)
+            next(
+                (e.name for e in before if any(p.includes_parent(parent) for p in e.parents)), None
+            )
             for parent in rule.parents
         ]
         if None not in takers:
@@ -73,6 +80,8 @@ def _patterns(rules: RuleSet) -> Iterator[tuple[Place, Pattern]]:
     for rule in rules.rules:
         listed = rule.orders[0] if isinstance(rule, OrderRule) else (*rule.movable, *rule.excepted)
         yield from ((rule.place, pattern) for pattern in (*rule.parents, *listed))
+    for own in rules.places:
+        yield from ((own.place, pattern) for pattern in (*own.parents, *own.children))
     for keep in rules.keeps:
         yield from ((keep.place, pattern) for pattern in (*keep.parents, keep.first, keep.second))
     for harmony in rules.harmonies:
@@ -90,7 +99,7 @@ def _unknown_labels(rules: RuleSet, forests: Forests) -> Iterator[tuple[Place, s
     builds = (
         part for rule in rules.rewrites for build in rule.replacement for part in build.walk()
     )
-    labels |= {name for build in builds for name in (*build.label, *dict(build.settings).values())}
+    labels |= {str(n) for build in builds for n in (*build.label, *dict(build.settings).values())}
     words = {node.token.word for node in nodes if node.token}
     rewrite_places = {rewrite.place for rewrite in rules.rewrites}
     for place, pattern in dict.fromkeys(_patterns(rules)):
@@ -106,14 +115,37 @@ def _unknown_labels(rules: RuleSet, forests: Forests) -> Iterator[tuple[Place, s
                 yield place, f"the treebank has no label `{pattern.text}`; {remedy}"
 
 
+def _unknown_features(rules: RuleSet, forests: Forests) -> Iterator[tuple[Place, str]]:
+    """Those that a rule asks for or copies, and that neither a word nor a rewrite has."""
+    known = {key for tree in forests.trees for token in tree.tokens() for key in token.features()}
+    known |= {key.capitalize() for key in known}
+    asked = [(place, c.own_key) for place, pattern in _patterns(rules) for c in pattern.conditions]
+    for rule in rules.rewrites:
+        patterns = (item for item in rule.match.walk() if isinstance(item, TreePattern))
+        asked += [(rule.place, c.own_key) for item in patterns for c in item.conditions]
+        for key, value in (
+            s for build in rule.replacement for b in build.walk() for s in b.settings
+        ):
+            if isinstance(value, str):
+                known.add(key)
+            else:
+                asked += [(rule.place, p.key) for p in value.leaves() if isinstance(p, Reference)]
+    for place, key in dict.fromkeys(asked):
+        if key[0].isupper() and key not in known:
+            remedy = did_you_mean(key, known, "check its spelling")
+            yield place, f"no word of the treebank has the feature `{key}`; {remedy}"
+
+
 def _unmatched(rules: RuleSet, forests: Forests) -> Iterator[tuple[Place, str]]:
-    idle = [
-        rule for rule in (*rules.rules, *rules.rewrites) if not forests.tally.matches[rule.name]
-    ]
+    idle = [rule for rule in rules.learned if not forests.tally.matches[rule.name]]
+    parents = {c: n for tree in forests.trees for n in tree.root.walk() for c in n.children}
+    scene = Scene(parents=parents)
     nodes = [node for tree in forests.trees for node in tree.root.walk() if len(node.children) > 1]
     for rule in idle:
-        fitting = filter(rule.fits, nodes) if isinstance(rule, OrderRule | FreeRule) else iter(())
-        if (node := next(fitting, None)) and (taker := rules.rule_for(node)):
+        fitting = (
+            n for n in nodes if isinstance(rule, OrderRule | FreeRule) and rule.fits(n, scene)
+        )
+        if (node := next(fitting, None)) and (taker := rules.rule_for(node, scene)):
             yield (
                 rule.place,
                 f"{rule.name} is shadowed in this treebank, by {taker.name}; move it above",

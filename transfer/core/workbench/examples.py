@@ -13,18 +13,20 @@ from fst.acceptor import canonical
 from fst.support.files import split_tokens
 from grammars.treebanks.brackets import BracketTree
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.tree import Tree
+from grammars.treebanks.tree import Node, Tree
 from grammars.wcfg.best import best_derivations
+from grammars.wcfg.grammar import WCFG
 from transfer.core.forests.corpus import Forests
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.statements import Example, RuleSet
+from transfer.core.workbench.notation import collapsed, format_node
 
 _MOST_DERIVATIONS = 20_000
 _EXTRAS_SHOWN = 5
 
 
 def failures(example: Example, rules: RuleSet, lexicon: Lexicon) -> list[str]:
-    """What is wrong with the sentences that the rules make of the example's tree."""
+    """What is wrong with the sentences and trees that the rules make of the example's tree."""
     tree: Tree = (
         DependencyTree.of(example.root) if example.is_dependency else BracketTree.of(example.root)
     )
@@ -38,6 +40,17 @@ def failures(example: Example, rules: RuleSet, lexicon: Lexicon) -> list[str]:
 
     found = [f'missing "{sentence}"' for sentence in example.wanted if not is_made(sentence)]
     found += [f'unwanted "{sentence}"' for sentence in example.unwanted if is_made(sentence)]
+    for expected in (*example.wanted_trees, *example.unwanted_trees):
+        is_wanted = expected in example.wanted_trees
+        made = _trees_with_words(forests, forest, expected)
+        if any(_agrees(root, expected) for root in made) != is_wanted:
+            found.append(
+                f"{'missing' if is_wanted else 'unwanted'} {format_node(expected, example.is_dependency)}"
+            )
+            if is_wanted and made:
+                found[-1] += (
+                    f"; with these words the rules make {format_node(made[0], example.is_dependency)}"
+                )
     if not example.is_complete:
         return found
     wanted = {" ".join(split_tokens(canonical(sentence))) for sentence in example.wanted}
@@ -55,3 +68,28 @@ def failures(example: Example, rules: RuleSet, lexicon: Lexicon) -> list[str]:
             "more trees were not looked at; end the line with `, ...` to allow other sentences"
         )
     return found
+
+
+def _trees_with_words(forests: Forests, forest: WCFG, expected: Node) -> list[Node]:
+    words = [token.word for token in expected.tokens() if not token.silent]
+    both = grammars.intersect(forest, fst.string(words))
+    assert both.origin is not None
+    found = (both.origin[1][own] for own, _ in islice(best_derivations(both), _MOST_DERIVATIONS))
+    return [root for rules in found if (root := forests.target_root(rules[rules >= 0]))]
+
+
+def _agrees(made: Node, expected: Node) -> bool:
+    """In structure, labels and words, and in those other columns that the example gives."""
+    made, expected = collapsed(made), collapsed(expected)
+    if (made.label, made.role, made.lifted) != (expected.label, expected.role, expected.lifted):
+        return False
+    if made.token is None or expected.token is None:
+        is_alike = made.token is expected.token and len(made.children) == len(expected.children)
+        return is_alike and all(map(_agrees, made.children, expected.children))
+    own, wanted = made.token, expected.token
+    return (
+        canonical(own.word) == canonical(wanted.word)
+        and wanted.lemma in ("_", own.lemma)
+        and wanted.xpos in ("_", own.xpos)
+        and wanted.features().items() <= own.features().items()
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from fst.support.arrays import log_of
 from fst.support.files import make_folder, write_file
+from grammars.treebanks.dependencies import DependencyTree
 from grammars.wcfg.grammar import WCFG
 from grammars.wcfg.graphviz import format_dot
 from transfer.core.forests.corpus import Forests
@@ -17,6 +18,8 @@ from transfer.core.learners.base import mean_weights
 from transfer.core.runs.findings import describe
 from transfer.core.runs.inputs import Inputs
 from transfer.core.runs.model import Posterior
+from transfer.core.workbench.notation import format_node
+from transfer.core.workbench.reasons import why_not
 
 
 def under_prior(inputs: Inputs, index: int) -> Posterior:
@@ -54,6 +57,12 @@ def explain(posterior: Posterior, best: int, dot: Path | None) -> dict[str, Any]
             }
             for node, rule in forests.matches_in_last_tree
         ],
+        "source_tree": format_node(source.root, isinstance(source, DependencyTree), features=False),
+        "unmatched": [
+            {"rule": rule.name, "reason": why_not(rule, forests.rules, source)}
+            for rule in forests.rules.learned
+            if not forests.tally.matches[rule.name]
+        ],
         "translated_words": forests.tally.translated_words,
         "target_trees": count_derivations(forest),
         "log_total": total if total > -math.inf else None,
@@ -72,6 +81,7 @@ def _describe_tree(posterior: Posterior, rules: Any) -> dict[str, Any]:
     return {
         "words": " ".join(tree.words()),
         "tree": str(tree),
+        "brackets": format_node(tree.root, isinstance(tree, DependencyTree), features=False),
         "log_lm": posterior._lm.logprob(
             [posterior._reading(t) for t in tree.tokens() if not t.silent]
         ),

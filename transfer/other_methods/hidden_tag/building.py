@@ -15,7 +15,11 @@ from grammars.tsg.heads import HeadTables
 from grammars.tsg.spelling import case_of, case_table
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.statements import RuleSet
-from transfer.other_methods.hidden_tag.lexical import first_estimate, words_only_listed
+from transfer.other_methods.hidden_tag.lexical import (
+    count_phrases,
+    first_estimate,
+    words_only_listed,
+)
 from transfer.other_methods.hidden_tag.pairing import pair_trees
 from transfer.other_methods.hidden_tag.rewriting import (
     count_unmoved_adjuncts,
@@ -35,6 +39,9 @@ def build(
     counts: dict[str, int],
     warnings: list[str],
 ) -> Parts:
+    warnings += [*rules.notes, *lexicon.fit(trees)]
+    if phrases := count_phrases(lexicon):
+        warnings.append(f"{phrases:,} translation(s) are not one word for one, and were left out")
     derivations = []
     for tree in trees:
         scene = scene_of(tree)
@@ -73,7 +80,7 @@ def build(
     }
     if lexicon.parts and not counts["translated_words"]:
         warnings.append("the lexicon has none of the trees' words; check its columns")
-    if (rules.rules or rules.rewrites) and not counts["rewritten_trees"]:
+    if rules.learned and not counts["rewritten_trees"]:
         warnings.append("no rule changes any elementary tree; try `tbt rules check`")
     if counts["unmoved_adjuncts"]:
         warnings.append(

@@ -18,7 +18,6 @@ from grammars.treebanks.tagsets import UPOS_OF_PENN
 from grammars.treebanks.tree import Token
 from grammars.tsg.anchors import Word, folded
 from transfer.core.lexicons.lexicon import Lexicon
-from transfer.core.lexicons.table import WordTable
 
 FIRST_NOVELTY = 0.1
 
@@ -42,10 +41,9 @@ def first_estimate(
     rows: dict[tuple[int, str], float] = {}
     for number, word in enumerate(words):
         found = lexicon.translate(Token(0, word.form, word.lemma, word.tag, word.tag))
-        listed = (
-            zip(found[0].targets, found[0].weights, strict=True) if found else [(word.form, 1.0)]
-        )
-        for target, weight in listed:
+        pairs = zip(found[0].targets, found[0].weights, strict=True) if found else ()
+        listed = [pair for pair in pairs if len(lexicon.words_of(pair[0])) == 1]
+        for target, weight in listed or [(word.form, 1.0)]:
             rows[number, folded(target)] = rows.get((number, folded(target)), 0.0) + weight
     sources, weights = np.array([number for number, _ in rows]), np.array(list(rows.values()))
     return Lexical(
@@ -74,6 +72,15 @@ def words_only_listed(lexicon: Lexicon, tokens: Sequence[Token]) -> tuple[list[W
 
 
 def _entries(lexicon: Lexicon) -> Iterator[tuple[str, str]]:
-    for part in lexicon.parts:
-        if isinstance(part.lookup, WordTable):
-            yield from part.lookup.entries
+    for table in lexicon.tables:
+        yield from table.entries
+
+
+def count_phrases(lexicon: Lexicon) -> int:
+    """The translations that are not one word for one word. An elementary tree has one anchor."""
+    return sum(
+        len(lexicon.words_of(source)) != 1 or len(lexicon.words_of(target)) != 1
+        for table in lexicon.tables
+        for (source, _), targets in table.entries.items()
+        for target in targets
+    )

@@ -12,9 +12,9 @@ from fst.support.archive import Arrays
 from fst.support.files import InputError, Paths, StrPath
 from fst.support.settings import Progress, no_progress, require_at_least
 from grammars.kernels import map_threads
-from grammars.treebanks.brackets import BracketTree
+from grammars.treebanks.brackets import BracketTree, without_metadata
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.files import read_treebank
+from grammars.treebanks.files import read_treebank, skipping
 from grammars.treebanks.sentences import Sentences, check_words, read_unparsed
 from grammars.treebanks.tree import Node, Tree
 from grammars.tsg.heads import HeadTables
@@ -81,7 +81,7 @@ class HiddenTagModel(Model):
         nodes, is_dependency = (node for node, _ in found), projection.grammar.is_dependency
         roots = [joined(list(islice(nodes, len(own))), is_dependency) for own in pieces]
         if not is_dependency:
-            return list(map(BracketTree.of, roots))
+            return [BracketTree.of(without_metadata(root)) for root in roots]
         return [_as_rows(*pair, request.hidden) for pair in zip(sentences, roots, strict=True)]
 
     def _best(self, emissions: Emissions, hidden: bool, words: list[str]) -> tuple[Node, bool]:
@@ -163,8 +163,11 @@ def train_hidden_tag(
         source[0] if isinstance(source, list) and len(source) == 1 else source
     )
     trees = read_treebank(source, encoding=encoding, skipped=skipped if skip_bad else None)
-    sentences = None if text is None else read_unparsed(text, encoding, record.warnings)
-    record.warnings += [*words.notes, *(f"skipped {error}" for error in skipped)]
+    with skipping(skip_bad, record.warnings) as bad:
+        sentences = (
+            None if text is None else read_unparsed(text, encoding, record.warnings, skipped=bad)
+        )
+    record.warnings += [f"skipped {error}" for error in skipped]
     record.counts["trees_skipped"] = len(skipped)
     progress("extracting the grammar", 0, 1)
     model = HiddenTagModel(

@@ -21,7 +21,7 @@ from grammars.treebanks.tree import Token, Tree
 from grammars.tsg.anchors import Anchors, word_key
 from grammars.tsg.elementary import Template
 from grammars.tsg.extraction import Use
-from transfer.core.rules.matching import Scene
+from transfer.core.rules.conditions import Scene
 from transfer.core.rules.statements import RuleSet
 from transfer.other_methods.hidden_tag.rewriting import Image, Rewriter
 
@@ -108,7 +108,7 @@ def _at_each_level(use: Use, scene: Scene, rewriter: Rewriter, rules: RuleSet) -
         wordless = replace(wordless, xpos=wordless.tag)
     tagless = replace(wordless, tag=_BLANK, xpos=_BLANK)
     whole = rewriter.images(use, scene)
-    with_tag = rewriter.images(use, scene, wordless) if rules.rewrites else whole
+    with_tag = rewriter.images(use, scene, wordless) if rules.rewrites or rules.asks else whole
     return [rewriter.images(use, scene, tagless), with_tag, whole]
 
 

@@ -21,7 +21,7 @@ from transfer.core.forests.arrangement import arrange
 from transfer.core.forests.parameters import ChoiceIndex
 from transfer.core.forests.shapes import Listed, Permuted
 from transfer.core.learners.objective import CONSTANTS
-from transfer.core.rules.matching import Scene
+from transfer.core.rules.conditions import Scene
 from transfer.core.rules.rewriting import Fork, Pending, Rewriting
 from transfer.core.rules.statements import FreeRule, OrderRule, Rule, RuleSet
 
@@ -64,12 +64,14 @@ def named_children(tree: Tree, rules: RuleSet, scene: Scene) -> set[Node]:
         for rewrite in rules.rewrites:
             if (result := rewrite.apply(node, scene)) is not None:
                 named.update(rewrite.match.spelled_out(node, scene), [node] * (len(result) != 1))
-        rule = rules.rule_for(node) if len(node.children) > 1 else None
+        rule = rules.rule_for(node, scene) if len(node.children) > 1 else None
+        placed = (own.child_of(node, scene) for own in rules.places)
+        named.update(node.children[child] for child in placed if child is not None)
         if isinstance(rule, OrderRule):
             named.update(node.children)
         elif rule is not None:
             listed = [pattern for pattern in rule.movable if pattern.names is not None]
-            named.update(c for c in node.children if any(p.matches_child(c) for p in listed))
+            named.update(c for c in node.children if any(p.matches_child(c, scene) for p in listed))
     return named
 
 
@@ -78,10 +80,13 @@ def count_unmoved_adjuncts(tree: Tree, uses: Iterable[Use], rules: RuleSet) -> i
     adjuncts = {
         node for use in uses for site in use.sites if site.role == GAP for node in site.children
     }
+    scene = scene_of(tree)
     return sum(
-        child in adjuncts and rule.name_for(child) is not None
+        child in adjuncts and rule.name_for(child, scene) is not None
         for node in tree.root.walk()
-        if len(node.children) > 1 and isinstance(rule := rules.rule_for(node), FreeRule)
+        if len(node.children) > 1
+        and isinstance(rule := rules.rule_for(node, scene), FreeRule)
+        and rule in rules.rules
         for child in node.children
     )
 
@@ -100,10 +105,12 @@ class Rewriter:
         if use.source in scene.parents:
             parents[use.spine[0]] = scene.parents[use.source]
         self._use, top = use, use.spine[0]
-        self._rewriting = Rewriting(self._rules.rewrites, top.walk(), parents, scene.is_dependency)
+        self._rewriting = Rewriting(self._rules, top.walk(), parents, scene.is_dependency)
         found: dict[Template, Image] = {}
         for variant in self._expand(self._rewriting.start(top)):
-            pair = self._pair(variant.nodes[0]) if variant.rules else (use.template, use.template)
+            pair: tuple[Template, Template] | None = use.template, use.template
+            if variant.rules:
+                pair = self._pair(variant.nodes[0]) if len(variant.nodes) == 1 else None
             if pair is None:
                 self.beyond_one_tree.update(variant.rules if is_real else ())
             elif variant.weight:
@@ -168,14 +175,15 @@ class Rewriter:
     def _reordered(self, source: Node, variant: Variant) -> Iterator[Variant]:
         node = Node(source.label, source.role, [*variant.nodes])
         bare = Node(node.label, node.role, [child for child in node.children if child.role != GAP])
-        rule = self._rules.rule_for(bare) if len(bare.children) > 1 else None
+        scene = replace(self._rewriting.scene, originals={bare: source}).under(bare)
+        rule = self._rules.rule_for(bare, scene) if len(bare.children) > 1 else None
         has_adjuncts = any(child.role == GAP and child.children for child in node.children)
         if rule is None or (has_adjuncts and isinstance(rule, OrderRule)):
             yield replace(variant, nodes=(node,))
             return
-        key = bare.label, *((child.role, child.label, child.lifted) for child in bare.children)
+        key = self._rules.signature(bare, scene)
         if key not in self._orders:
-            self._orders[key] = _orders(bare, rule, self._rules)
+            self._orders[key] = _orders(bare, rule, self._rules, scene)
         for order, weight in self._orders[key]:
             is_change = list(order) != sorted(order)
             moves = variant.free_moves + (is_change and isinstance(rule, FreeRule))
@@ -232,9 +240,12 @@ def _combined(parts: list[list[Variant]]) -> Iterable[Variant]:
         )
 
 
-def _orders(node: Node, rule: OrderRule | FreeRule, rules: RuleSet) -> list[tuple[_Order, float]]:
+def _orders(
+    node: Node, rule: OrderRule | FreeRule, rules: RuleSet, scene: Scene
+) -> list[tuple[_Order, float]]:
     """An `order` rule's orders; under `free`, those that moving one child leads to."""
-    prior, shape = rule.prior, arrange(node, rules, ChoiceIndex()).shape
+    prior, arrangement = rule.prior, arrange(node, rules, ChoiceIndex(), scene)
+    shape, fixed = arrangement.shape, {own.name: own.prior.fixed for own in rules.places}
     kept, changed = prior.kept * math.exp(CONSTANTS.kept_log_odds), prior.changed
     if prior.fixed is not None:
         others = len(rule.orders) - 1 if isinstance(rule, OrderRule) else 1
@@ -250,6 +261,11 @@ def _orders(node: Node, rule: OrderRule | FreeRule, rules: RuleSet) -> list[tupl
                 kept if first < second else changed
                 for first, second in combinations(blocks, 2)
                 if {first, second} <= {*shape.movable} and (first, second) not in shape.precedences
+            )
+            * math.prod(
+                chance if blocks[shape.movable[place]] == shape.movable[block] else 1 - chance
+                for name, (block, place) in zip(arrangement.places, shape.watched, strict=True)
+                if (chance := fixed[name]) is not None
             )
             for blocks in shape.single_moves()
         }

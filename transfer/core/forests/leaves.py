@@ -1,0 +1,153 @@
+"""The forest of one word: its translations, of however many words each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from grammars.treebanks.tagsets import is_punctuation
+from grammars.treebanks.tree import HEAD, Node, Token, parse_features
+from grammars.wcfg.chart import EMPTY
+from transfer.core.forests.arrangement import NO_CELL
+from transfer.core.forests.assembly import Assembly
+from transfer.core.forests.parameters import LEXICON, ChoiceIndex
+from transfer.core.forests.shapes import Listed, Options
+from transfer.core.lexicons import listing
+from transfer.core.lexicons.columns import NOTHING
+from transfer.core.lexicons.lexicon import Entry, Lexicon, Translation
+from transfer.core.rules.building import changed
+from transfer.core.rules.values import BuiltToken
+
+_FUNCTION_TAGS = ("ADP", "ADV", "AUX", "CCONJ", "DET", "PART", "PRON", "SCONJ")
+_LEAF = Listed(((0,),))
+_ONE_WORD = listing.DictionaryRow("", "")
+
+
+class LexicalOption(NamedTuple):
+    choice: int  # a nonterminal
+    number: int  # among its rules
+    terminals: list[int]
+
+
+class Setting(NamedTuple):
+    """What a leaf needs to know of its tree."""
+
+    words: Mapping[int, str]  # by position, as in the source
+    is_dependency: bool
+    has_parent: bool
+
+
+class Leaves:
+    def __init__(
+        self,
+        assembly: Assembly,
+        choices: ChoiceIndex,
+        lexicon: Lexicon,
+        symbol_of: Callable[[Token], str],
+        target_words: set[str],
+    ) -> None:
+        self._assembly, self._choices, self._lexicon = assembly, choices, lexicon
+        self._symbol_of, self._target_words = symbol_of, target_words
+        self.options: list[LexicalOption] = []
+        self.supplied: set[int] = set()  # the terminals that only a choice brings in
+
+    def add(self, node: Node, token: Token, setting: Setting) -> int:
+        self._setting = setting
+        if self._lexicon.parts and not token.silent:
+            parts = token.recipe.leaves() if isinstance(token, BuiltToken) else [token]
+            translated = {
+                part: found
+                for part in parts
+                if isinstance(part, Token) and (found := self._translation(part))
+            }
+            if translated:
+                return self._choose(node, token, translated, {}, _ONE_WORD)[0]
+        symbol, terminals = self._word(node)
+        if isinstance(token, BuiltToken) or token.word != setting.words.get(token.position):
+            self.supplied.update(terminals)
+        return symbol
+
+    def _translation(self, token: Token) -> Translation | None:
+        """A word that a rewrite supplied is in the target language already."""
+        if token.word != self._setting.words.get(token.position):
+            return None
+        return self._lexicon.translate(token) or self._passing_through(token)
+
+    def _passing_through(self, token: Token) -> Translation | None:
+        """An unlisted word needs a cell only if it competes with others as a source of itself."""
+        for spelling in (token.word, token.word.lower()):
+            if spelling in self._target_words and len(self._lexicon.words_of(spelling)) == 1:
+                return Entry(spelling, (listing.DictionaryRow(spelling, spelling),)), (token.word,)
+        return None
+
+    def _choose(
+        self,
+        node: Node,
+        token: Token,
+        translated: dict[Token, Translation],
+        chosen: dict[Token, str],
+        row: listing.DictionaryRow,
+    ) -> tuple[int, list[int]]:
+        """A choice for each word that this one is made of, one within the other.
+
+        Returns the symbol, and its terminals if nothing is left to choose.
+        """
+        source = next((part for part in translated if part not in chosen), None)
+        if source is None:
+            text = token.recipe.spelled(chosen) if isinstance(token, BuiltToken) else chosen[token]
+            return self._phrase(node, token, text, row)
+        entry, words = translated[source]
+        targets = tuple((target or NOTHING,) for target in entry.targets)
+        choice = self._choices.choice(LEXICON, ((entry.source,),), targets, entry.weights)
+        is_own = source.position == token.position
+        below = [
+            self._choose(node, token, translated, chosen | {source: word}, own if is_own else row)
+            for word, own in zip(words, entry.rows, strict=True)
+        ]
+        cells = tuple(choice.cell(0, target) for target in range(len(words)))
+        top = self._assembly.add(Options((1,) * len(words)), cells, [s for s, _ in below], None)
+        self.options += [LexicalOption(top, n, terminals) for n, (_, terminals) in enumerate(below)]
+        if isinstance(token, BuiltToken) or len({tuple(terminals) for _, terminals in below}) > 1:
+            self.supplied.update(terminal for _, terminals in below for terminal in terminals)
+        return top, []
+
+    def _phrase(
+        self, node: Node, token: Token, text: str, row: listing.DictionaryRow
+    ) -> tuple[int, list[int]]:
+        """One of the words takes the token's place, and the others hang from it or stand beside it."""
+        is_dependency, words = self._setting.is_dependency, self._lexicon.words_of(text)
+        if not words:
+            return EMPTY, []
+        head = min(row.head, len(words) - 1)
+        # A feature that the word has by now, from the source or a rule, changes only by `old>new`.
+        features = {
+            key: value.rpartition(">")[2]
+            for key, value in parse_features(row.feats).items()
+            if ">" in value or key not in token.features()
+        }
+        main = changed(node, {**features, "word": words[head]}, is_dependency)
+        if len(words) == 1:
+            return self._word(main)
+        is_wrapped = node.role != HEAD if is_dependency else not self._setting.has_parent
+        leaves = [self._companion(main, word, n < head) for n, word in enumerate(words)]
+        leaves[head] = replace(main, role=HEAD, lifted=False) if is_dependency else main
+        symbols, terminals = zip(*map(self._word, leaves), strict=True)
+        whole = Node(node.label, node.role, leaves, None, node.lifted) if is_wrapped else None
+        order = Listed((tuple(range(len(leaves))),))
+        top = self._assembly.add(order, (NO_CELL,), list(symbols), whole)
+        return top, [terminal for own in terminals for terminal in own]
+
+    def _companion(self, main: Node, word: str, is_before: bool) -> Node:
+        tag = main.label
+        if not self._setting.is_dependency:
+            return Node(tag, tag, token=Token(0, word, word, tag, tag))
+        role = "compound" if is_before else "fixed" if tag in _FUNCTION_TAGS else "flat"
+        if is_punctuation(word) and word != "_" and not word.isalpha():
+            tag, role = "PUNCT", "punct"
+        return Node(tag, role, token=Token(0, word, "_", tag, "_"))
+
+    def _word(self, leaf: Node) -> tuple[int, list[int]]:
+        assert leaf.token is not None
+        read = [] if leaf.token.silent else [self._assembly.terminal(self._symbol_of(leaf.token))]
+        return self._assembly.add(_LEAF, (NO_CELL,), read or [EMPTY], leaf), read

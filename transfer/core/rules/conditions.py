@@ -1,0 +1,136 @@
+"""What a rule may ask of a node, and the surroundings in which that is looked up."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fst.acceptor import canonical
+from grammars.treebanks.labels import covers, split_label
+from grammars.treebanks.tagsets import is_punctuation
+from grammars.treebanks.tree import GAP, HEAD, Node
+
+COLUMNS = ("word", "lemma", "tag", "xpos")
+RELATIVES = ("has", "sibling")
+CONDITIONS = (*COLUMNS, "role", "parent", "function", *RELATIVES, "length")
+OF_PARENT = "parent."
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What matching needs to know beyond the node itself."""
+
+    is_dependency: bool = False
+    parents: Mapping[Node, Node] = field(default_factory=dict)
+    # A node that leaves something out, such as its gaps, and the one to ask in its place.
+    originals: Mapping[Node, Node] = field(default_factory=dict)
+
+    def children(self, node: Node) -> list[Node]:
+        """A word with no dependents is a node whose only child is its HEAD."""
+        if self.is_dependency and node.token is not None and node.role != HEAD:
+            return [Node(node.label, HEAD, token=node.token)]
+        return node.children
+
+    def under(self, node: Node) -> Scene:
+        """With this node as its children's parent, although a rewrite may have built it round them."""
+        if all(self.parents.get(child) is node for child in node.children):
+            return self
+        others: Any = self.parents
+        return replace(self, parents=ChainMap(dict.fromkeys(node.children, node), others))
+
+
+NOWHERE = Scene()
+
+
+@dataclass(frozen=True)
+class Condition:
+    key: str  # one of CONDITIONS or a feature's name, after any number of OF_PARENT
+    sign: str  # =, ~ or one of COMPARISONS
+    values: tuple[str, ...]  # for RELATIVES, a label, and perhaps a slash and a category
+    negated: bool
+    text: str = field(compare=False)
+
+    def holds(self, node: Node, scene: Scene) -> bool:
+        found = self.found_at(node, scene)
+        if self.sign == "~":
+            met = any(re.fullmatch(self.values[0], value) for value in found)
+        elif self.sign in COMPARISONS:
+            met = any(COMPARISONS[self.sign](int(n), int(self.values[0])) for n in found)
+        elif self.own_key in RELATIVES:
+            met = any(_names(value, label) for value in self.values for label in found)
+        elif self.own_key in ("parent", "tag", "role"):
+            met = any(covers(self.values, label) for label in found)
+        else:
+            met = not set(self.values).isdisjoint(found)
+        return met != self.negated
+
+    @property
+    def own_key(self) -> str:
+        return self.key.rpartition(OF_PARENT)[2]
+
+    def found_at(self, node: Node, scene: Scene) -> list[str]:
+        node, key = scene.originals.get(node, node), self.key
+        while key.startswith(OF_PARENT):
+            if (parent := scene.parents.get(node)) is None:
+                return []
+            node, key = scene.originals.get(parent, parent), key.removeprefix(OF_PARENT)
+        return _values(key, node, scene)
+
+
+def _values(key: str, node: Node, scene: Scene) -> list[str]:
+    if key == "function":
+        return list(split_label(node.role)[1])
+    if key == "role":
+        return [node.role]
+    if key == "length":
+        return [str(sum(not (t.silent or is_punctuation(t.tag)) for t in node.tokens()))]
+    if key == "has":
+        return [f"{child.role}/{child.label}" for child in _dependents(node)]
+    if key in ("parent", "sibling"):
+        if (parent := scene.parents.get(node)) is None:
+            return []
+        if key == "parent":
+            return [parent.label, parent.role]
+        others = _dependents(scene.originals.get(parent, parent))
+        return [f"{other.role}/{other.label}" for other in others if other is not node]
+    value = column_of(node, key)
+    if value is None:
+        return []
+    return [canonical(value)] if key in COLUMNS else value.split(",")
+
+
+def column_of(node: Node, key: str) -> str | None:
+    """A column or feature of the node's word; None if it has no single word, or not that feature."""
+    leaf = node.head_leaf()
+    if leaf is None or leaf.token is None:
+        return None
+    if key in COLUMNS:
+        return leaf.token.symbol(key)
+    # Bracketed corpora write their features in small letters.
+    features = leaf.token.features()
+    return features.get(key) or features.get(key.lower())
+
+
+def _dependents(node: Node) -> Iterator[Node]:
+    for child in node.children:
+        if child.role != HEAD:
+            yield from child.children if child.role == GAP else [child]
+
+
+def _names(wanted: str, found: str) -> bool:
+    """Whether `obj`, `PRON` or `obj/PRON` names a child that is found as `obj/PRON`."""
+    role, _, label = found.rpartition("/")
+    name, _, category = wanted.partition("/")
+    if category:
+        return (name == "*" or covers((name,), role)) and covers((category,), label)
+    return name == "*" or covers((name,), role) or covers((name,), label)
