@@ -55,7 +55,7 @@ class WordTransducer:
         except (pywrapfst.FstError, UnicodeDecodeError) as error:
             raise InputError("OpenFst cannot read it") from error
 
-    def _set_apart_special_arcs(self) -> list[tuple[int, Any]]:
+    def _set_apart_special_arcs(self) -> list[tuple[int, int, int, float, int]]:
         """A flag comes to read nothing and write itself. Returns the arcs that read a wildcard."""
         wild = {self._inputs.get(IDENTITY), self._inputs.get(UNKNOWN)} - {None}
         if self._flags:
@@ -66,9 +66,11 @@ class WordTransducer:
                         arc.ilabel, arc.olabel = 0, arc.ilabel
                         arcs.set_value(arc)
                     arcs.next()
-        return (
-            [(state, arc) for state, arc in _arcs(self._fst) if arc.ilabel in wild] if wild else []
-        )
+        return [
+            (state, arc.ilabel, arc.olabel, float(arc.weight), arc.nextstate)
+            for state, arc in (_arcs(self._fst) if wild else ())
+            if arc.ilabel in wild
+        ]
 
     def outputs(self, word: str, most: int) -> dict[str, float]:
         """The cheapest distinct outputs, in order, each weighed against the first."""
@@ -139,9 +141,9 @@ class WordTransducer:
 
         label = 1 + max([*self._inputs.values(), *self._outputs])
         self._inputs[letter], self._outputs[label] = label, letter
-        for state, arc in self._wildcards:
-            written = label if arc.ilabel == self._inputs.get(IDENTITY) else arc.olabel
-            self._fst.add_arc(state, pynini.Arc(label, written, arc.weight, arc.nextstate))
+        for state, read, written, cost, target in self._wildcards:
+            own = label if read == self._inputs.get(IDENTITY) else written
+            self._fst.add_arc(state, pynini.Arc(label, own, cost, target))
         self._fst.arcsort("ilabel")
 
     def _decode(self, labels: list[int], word: str) -> str:

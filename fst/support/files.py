@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import bz2
 import codecs
 import gzip
@@ -10,22 +11,26 @@ import math
 import os
 import re
 import reprlib
+import shutil
 import sys
+import tempfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
+from typing import IO, Any
 
 StrPath = str | os.PathLike[str]
 Paths = StrPath | Sequence[StrPath]
 STANDARD_INPUT = "-"
 SKIPPING_HINT = " (--skip-bad leaves such trees out)"
-# A stream can be read only once, so what it held is kept.
-_streams: dict[object, bytes] = {}
+# A pipe can be read only once, so what it held is kept in a temporary file.
+_streams: dict[object, IO[bytes]] = {}
 
-_DECOMPRESSORS: tuple[tuple[bytes, Callable[[bytes], bytes]], ...] = (
-    (rb"\x1f\x8b", gzip.decompress),
-    (rb"BZh[1-9]1AY&SY", bz2.decompress),
-    (rb"\xfd7zXZ\x00", lzma.decompress),
+_DECOMPRESSORS: tuple[tuple[bytes, Callable[..., Any]], ...] = (
+    (rb"\x1f\x8b", gzip.open),
+    (rb"BZh[1-9]1AY&SY", bz2.open),
+    (rb"\xfd7zXZ\x00", lzma.open),
 )
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -82,41 +87,62 @@ class WrongTypeError(InputError, TypeError):
         return cls(f"{name} must be {wanted}, not {reprlib.repr(given)}")
 
 
-def _read_raw(path: StrPath) -> bytes:
-    if os.fspath(path) == STANDARD_INPUT:
-        if sys.stdin not in _streams:
-            _streams[sys.stdin] = sys.stdin.buffer.read()
-        return _streams[sys.stdin]
-    if not Path(path).is_fifo():
-        return Path(path).read_bytes()
-    status = os.stat(path)
-    if (pipe := (status.st_dev, status.st_ino)) not in _streams:
-        _streams[pipe] = Path(path).read_bytes()
-    return _streams[pipe]
+def _lasting_path(path: StrPath) -> StrPath:
+    pipe: object
+    if is_standard := os.fspath(path) == STANDARD_INPUT:
+        pipe = sys.stdin
+    elif Path(path).is_fifo():
+        pipe = os.stat(path).st_dev, os.stat(path).st_ino
+    else:
+        return path
+    if pipe not in _streams:
+        kept = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        atexit.register(kept.close)
+        with nullcontext(sys.stdin.buffer) if is_standard else open(path, "rb") as given:
+            shutil.copyfileobj(given, kept)
+        kept.flush()
+        _streams[pipe] = kept
+    return _streams[pipe].name
+
+
+def read_in_parts(path: StrPath, size: int = 1 << 20) -> Iterator[bytes]:
+    """The file's content, unpacked if it is gzip, bz2 or xz. A size of -1 reads it all at once."""
+    problem = "cannot read it"
+    try:
+        with open(_lasting_path(path), "rb") as file:
+            source = file
+            for magic, unpack in _DECOMPRESSORS:
+                if source is file and re.match(magic, file.peek(16)):
+                    source, problem = unpack(file), "the compressed file is damaged"
+            yield from iter(lambda: source.read(size), b"")
+    except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"{problem}: {getattr(error, 'strerror', None) or error}", path) from error
 
 
 def read_bytes(path: StrPath) -> bytes:
-    """The file's content, unpacked if it is gzip, bz2 or xz."""
-    try:
-        data = _read_raw(path)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read it: {reason}", path) from error
-    for magic, decompress in _DECOMPRESSORS:
-        if re.match(magic, data):
-            try:
-                return decompress(data)
-            except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error) as error:
-                raise InputError(f"the compressed file is damaged: {error}", path) from error
-    return data
+    return b"".join(read_in_parts(path, -1))
+
+
+def marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+
+
+def refuse_binary(data: bytes, path: StrPath) -> None:
+    for opening, description in _BINARY_FORMATS:
+        if re.match(opening, data):
+            raise InputError(f"this is {description}", path)
+
+
+def with_line_feeds(text: str) -> str:
+    # Files that were joined have a mark at the start of each.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
 def decode(data: bytes, path: StrPath, encoding: str | None = None) -> str:
     """Text with line feeds only: from what a byte-order mark announces, UTF-8, or else `encoding`."""
-    for opening, description in _BINARY_FORMATS:
-        if re.match(opening, data):
-            raise InputError(f"this is {description}", path)
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    refuse_binary(data, path)
+    marked = marked_encoding(data)
     try:
         text = data.decode(marked or "utf-8")
         fault = (
@@ -148,9 +174,7 @@ def decode(data: bytes, path: StrPath, encoding: str | None = None) -> str:
         )
         cause = f"{fault}; save it as UTF-8" + ", or name its code page with --encoding" * can_help
         raise InputError(cause, path, data.count(b"\n", 0, position) + 1)
-    # Files that were joined have a mark at the start of each.
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+    return with_line_feeds(text)
 
 
 def read_text(path: StrPath, encoding: str | None = None) -> str:
@@ -169,14 +193,15 @@ def number_or_nan(field: str) -> float:
         return math.nan
 
 
-def write_file(path: StrPath, content: str | bytes) -> None:
+def write_file(path: StrPath, content: str | bytes | Iterable[bytes]) -> None:
     """Replace the file in one step, so that it is never seen half written."""
     target = Path(path)
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         try:
             with partial.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                content = content.encode() if isinstance(content, str) else content
+                file.writelines([content] if isinstance(content, bytes) else content)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(target)

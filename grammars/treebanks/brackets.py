@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Self, cast
 
 from fst.support.files import InputError
+from grammars.treebanks.drawing import DrawnWord, Sketch
 from grammars.treebanks.leaves import (
     LEMMA_AFTER,
     METADATA,
@@ -40,7 +41,7 @@ def escape(word: str) -> str:
     return word.translate(_ESCAPES)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class BracketTree(Tree):
     """A preterminal and its word are one leaf. A word with no preterminal is its own label."""
 
@@ -70,6 +71,19 @@ class BracketTree(Tree):
     def format_all(cls, trees: Sequence[Self]) -> str:
         return "".join(f"{tree}\n" for tree in trees)
 
+    def sketch(self) -> Sketch:
+        nodes = list(self.top.walk())
+        leaves = [(node, node.token) for node in nodes if node.token]
+        inner = [node for node in reversed(nodes) if not node.token]
+        number = {node: n for n, node in enumerate([*(leaf for leaf, _ in leaves), *inner])}
+        words = [
+            DrawnWord(
+                token.word, leaf.label * (token.position not in self.bare_words), token.position
+            )
+            for leaf, token in leaves
+        ]
+        return Sketch(words, phrases=[(n.label, [number[c] for c in n.children]) for n in inner])
+
     def __str__(self) -> str:
         pieces = []
         stack: list[Node | None] = [self.top]
@@ -97,10 +111,15 @@ class _OpenBracket:
 
 
 def parse_brackets(
-    text: str, path: str, skipped: list[InputError] | None = None
+    text: str,
+    path: str,
+    skipped: list[InputError] | None = None,
+    first_line: int = 1,
+    style: str | None = None,
 ) -> list[BracketTree]:
-    trees, position, line = [], 0, 1
-    errors, style = list[InputError](), style_of(text)
+    """For a part of a file, `style` is that of the whole file's leaves."""
+    trees, position, line = [], 0, first_line
+    errors, style = list[InputError](), style or style_of(text)
     while piece := _PIECE.search(text, position):
         position = piece.end()
         if piece[0] == "\n":

@@ -14,7 +14,7 @@ from grammars.treebanks.tree import check_length, skip_or_raise
 _ID = re.compile(r"([1-9][0-9]{0,8})-([1-9][0-9]{0,8})|(0|[1-9][0-9]{0,8})\.[1-9][0-9]{0,8}")
 _FIRST_ID = re.compile(r"(1|1-[0-9]+|0\.1)[\t ]")
 _WORD_ID = re.compile(r"[0-9]+[\t ]")
-_GLOBAL_COLUMNS = re.compile(r"#\s*global\.columns\s*=")
+GLOBAL_COLUMNS = re.compile(r"#\s*global\.columns\s*=")
 _CONLL_2009 = 14  # columns, and then one for each predicate
 
 
@@ -26,12 +26,20 @@ class _Sentence:
 
 
 def parse_conllu(
-    text: str, path: str, skipped: list[InputError] | None = None
+    text: str,
+    path: str,
+    skipped: list[InputError] | None = None,
+    first_line: int = 1,
+    declaration: str = "",
 ) -> list[DependencyTree]:
-    """The sentences. HEAD may be `_`; a head that is given must be part of a tree."""
-    trees, errors, columns = [], list[InputError](), None
-    for sentence in _sentences(text):
-        for comment in [c for c in sentence.comments if _GLOBAL_COLUMNS.match(c)]:
+    """The sentences. HEAD may be `_`; a head that is given must be part of a tree.
+
+    For a part of a file, `declaration` is the `# global.columns` line that came before it.
+    """
+    trees, errors = [], list[InputError]()
+    columns = _declared_columns(declaration, path, first_line) if declaration else None
+    for sentence in _sentences(text, first_line, bool(declaration)):
+        for comment in [c for c in sentence.comments if GLOBAL_COLUMNS.match(c)]:
             columns = _declared_columns(comment, path, sentence.lines[0][0])
             sentence.comments.remove(comment)
         numbers = [number for number, _ in sentence.lines]
@@ -53,12 +61,12 @@ def parse_conllu(
     return trees
 
 
-def _sentences(text: str) -> Iterator[_Sentence]:
+def _sentences(text: str, first_line: int, is_plus: bool) -> Iterator[_Sentence]:
     """A sentence ends at a blank line or, if that is missing, where the IDs start again."""
     sentence = _Sentence()
     comments: list[str] = []
-    is_plus = _GLOBAL_COLUMNS.match(text) is not None
-    for number, line in enumerate([*text.split("\n"), ""], 1):
+    is_plus = is_plus or GLOBAL_COLUMNS.match(text) is not None
+    for number, line in enumerate([*text.split("\n"), ""], first_line):
         line = line.strip(" \t")
         # With no ID column, a row may begin with the word #.
         if line.startswith("#") and not (line.startswith("#\t") and is_plus):
@@ -77,6 +85,8 @@ def _sentences(text: str) -> Iterator[_Sentence]:
 
 
 def _columns(line: str) -> list[str]:
+    if " " not in line:
+        return line.split("\t")
     return (
         [column.strip(" ") for column in line.split("\t")] if "\t" in line else split_tokens(line)
     )
@@ -117,7 +127,7 @@ def _row(line: str, path: str, number: int) -> Row:
     if "" in columns:
         name = Row._fields[columns.index("")].upper()
         raise InputError(f"the {name} column is empty; write _ for no value", path, number)
-    row = Row(*columns)
+    row = Row._make(columns)
     if (
         row.deps.isascii() and row.deps.isdigit()
     ):  # CoNLL-X has a projective head and relation here.
@@ -130,10 +140,9 @@ def _check_ids(rows: list[Row], numbers: list[int], path: str) -> None:
     last_word = range_end = 0
     seen = set()
     for row, number in zip(rows, numbers, strict=True):
-        other = _ID.fullmatch(row.id)
         if row.id == str(last_word + 1):
             last_word += 1
-        elif other is None or row.id in seen:
+        elif (other := _ID.fullmatch(row.id)) is None or row.id in seen:
             raise InputError(f"expected the ID {last_word + 1}, not {row.id!r}", path, number)
         elif other[1]:
             if not range_end < int(other[1]) == last_word + 1 <= int(other[2]) <= words:
@@ -159,8 +168,10 @@ def _check_heads(rows: list[Row], numbers: list[int], path: str) -> None:
             if arc.partition(":")[0] not in nodes or ":" not in arc:
                 raise InputError(f"DEPS has {arc!r}, which names no word here", path, number)
     for row, number in zip(rows, numbers, strict=True):
+        if row.id in rooted or row.id not in heads:
+            continue
         chain: dict[str, None] = {}
-        word = row.id if row.id in heads else "0"
+        word = row.id
         while word not in rooted:
             if word in chain:
                 cycle = " -> ".join([*list(chain)[list(chain).index(word) :], word])

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import ClassVar, Self
 
 from fst.support.files import InputError
+from grammars.treebanks.drawing import DrawnWord, Sketch
+from grammars.treebanks.ids import SentenceIds, sent_id_in
 from grammars.treebanks.renumbering import renumber
 from grammars.treebanks.rows import Row, surface_text, with_text
-from grammars.treebanks.tree import HEAD, Node, Token, Tree
+from grammars.treebanks.tree import HEAD, Node, Token, Tree, check_layer
 
 SEVERAL_ROOTS = "ROOT"  # the node above the roots of a sentence that has more than one
-SENT_ID = re.compile(r"#\s*sent_id\s*=\s*(.*?)\s*")
+_COLUMN_OF = {"word": "form", "lemma": "lemma", "tag": "upos", "xpos": "xpos"}
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class DependencyTree(Tree):
     """A CoNLL-U sentence, with every line of it kept."""
 
@@ -38,9 +42,13 @@ class DependencyTree(Tree):
 
     def tokens(self) -> list[Token]:
         return [
-            Token(position, row.form, row.lemma, row.upos, row.xpos, feats=row.feats)
+            Token(position, row.form, row.lemma, row.upos, row.xpos, False, row.feats)
             for position, row in enumerate(self.word_rows, 1)
         ]
+
+    def words(self, on: str = "word") -> list[str]:
+        check_layer(on)
+        return list(map(attrgetter(_COLUMN_OF[on]), self.word_rows))
 
     def heads(self) -> list[int]:
         """Each word's head, counted from 1, with 0 for a root."""
@@ -89,33 +97,39 @@ class DependencyTree(Tree):
     @classmethod
     def with_ids(cls, trees: Sequence[Self]) -> list[Self]:
         """A missing sentence id is made from the position, and a repeated one gets a number."""
-        given = [tree.sent_id() for tree in trees]
-        reserved, used = set(given), set()
-        named = []
-        for position, (tree, own) in enumerate(zip(trees, given, strict=True), 1):
-            name = base = own or str(position)
-            copy = 1
-            while name in used or (name != own and name in reserved):
-                copy += 1
-                name = f"{base}-{copy}"
-            used.add(name)
-            named.append(tree if name == own else tree._named(name))
-        return named
+        comments = ["".join(f"{line}\n" for line in tree.comments) for tree in trees]
+        with closing(SentenceIds()) as ids:
+            ids.reserve(comments)
+            return [
+                tree if named == own else replace(tree, comments=named.split("\n")[:-1])
+                for tree, own, named in zip(trees, comments, map(ids.named, comments), strict=True)
+            ]
 
     def with_text(self) -> Self:
         """With the `# text` line that CoNLL-U asks for, as its rows spell it."""
         return replace(self, comments=with_text(self.comments, surface_text(self.rows)))
 
     def sent_id(self) -> str | None:
-        return next((match[1] for match in map(SENT_ID.fullmatch, self.comments) if match), None)
-
-    def _named(self, name: str) -> Self:
-        # A parallel_id must be unique too, and it belongs to the sentence that had this id first.
-        others = [c for c in self.comments if not re.match(r"#\s*(sent_id|parallel_id)\s*=", c)]
-        return replace(self, comments=[f"# sent_id = {name}", *others])
+        return sent_id_in("\n".join(self.comments))
 
     def __str__(self) -> str:
-        return "".join(f"{line}\n" for line in [*self.comments, *map("\t".join, self.rows)])
+        return "\n".join([*self.comments, *map("\t".join, self.rows), ""])
+
+    def sketch(self) -> Sketch:
+        """A word's key is its `SourceId` in a tree that was transferred, and else its position."""
+        rows = self.word_rows
+        sources = [re.search(r"(?:^|\|)SourceId=(\d{1,9})", row.misc) for row in rows]
+        keys = [int(found[1]) if found else 0 for found in sources]
+        words = [
+            DrawnWord(row.form, row.any_tag, key if any(keys) else position)
+            for position, (row, key) in enumerate(zip(rows, keys, strict=True), 1)
+        ]
+        arcs = [
+            (place, int(row.head) - 1, row.deprel)
+            for place, row in enumerate(rows)
+            if row.head != "_"
+        ]
+        return Sketch(words, arcs=arcs)
 
 
 def projective_parents(heads: list[int]) -> list[int]:

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from fst.support.files import InputError, Paths, StrPath, expand_paths, read_text, write_file
-from grammars.treebanks.brackets import BANNER, parse_brackets
+from grammars.treebanks.blocks import BEFORE_BRACKETS
+from grammars.treebanks.brackets import parse_brackets
 from grammars.treebanks.conllu import parse_conllu
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.foreign import refuse_foreign
 from grammars.treebanks.tree import Tree
-
-BEFORE_BRACKETS = re.compile(rf"(?:{BANNER.pattern}|\s)*+(?=\()")
 
 
 def read_treebank(

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 from grammars.treebanks.mentions import with_mentions
 from grammars.treebanks.rows import Row, surface_text, with_text
-from grammars.treebanks.tree import HEAD, Node
+from grammars.treebanks.tree import HEAD, Node, Token
 
 _SPACING = ("SpaceAfter=", "SpacesAfter=")
 _PROVENANCE = ("SourceId=", "SourceForm=")
+_POINTING = ("CopyOf=", "CxnElt=", "PHead=")  # the attributes that point at words
+_REFERENCE = re.compile(r"(?<=[=,])\d+(\.\d+)?(?=:|$)")
 _Arcs = list[tuple[str, str]]
 
 
@@ -22,8 +24,7 @@ def renumber(comments: list[str], old_rows: list[Row], root: Node) -> tuple[list
     unchanged, adjacent and in order, and a mark of no space if the same word still comes next.
     """
     old_words = [row for row in old_rows if row.id.isdigit()]
-    leaves = [node for node in root.walk() if node.token]
-    tokens = root.tokens()
+    tokens, attachments = _attachments(root)
     place = {token.position: new for new, token in enumerate(tokens, 1)}
     place |= {0: 0, len(old_words) + 1: len(tokens) + 1}
     new_ids = {str(old): str(new) for old, new in place.items() if old <= len(old_words)}
@@ -48,7 +49,6 @@ def renumber(comments: list[str], old_rows: list[Row], root: Node) -> tuple[list
 
     rows = [_redirected(row, new_ids) for row in empty_nodes[0]]
     is_restructured = len(tokens) != len(old_words)
-    attachments = _attachments(root, leaves)
     for new, (token, (_, relation, lifted)) in enumerate(zip(tokens, attachments, strict=True)):
         if lifted and token.position:
             old = old_words[token.position - 1]
@@ -57,28 +57,26 @@ def renumber(comments: list[str], old_rows: list[Row], root: Node) -> tuple[list
                 _reattach(attachments, new, new_ids[old.head])
     for new, (token, (head, relation, _)) in enumerate(zip(tokens, attachments, strict=True), 1):
         old = old_words[token.position - 1] if token.position else Row("0", token.word)
-        row = respaced(_redirected(old, new_ids), token.position)
-        before = row.head, row.deprel
-        row = row._replace(
-            id=str(new),
-            form=token.word,
-            lemma=token.lemma,
-            upos=token.tag,
-            xpos=token.xpos,
-            feats=token.feats,
-            head=head,
-            deprel=relation,
-        )
-        is_restructured |= (head, relation) != before
-        if (head, relation) != before and row.deps != "_":
-            row = _with_arcs(
-                row, [arc for arc in _arcs(row) if arc[0] != before[0]] + [(head, relation)]
-            )
-        misc = [item for item in row.misc_items() if not item.startswith(_PROVENANCE)]
-        misc += [f"SourceId={token.position}"] * (token.position > 0)
-        misc += [f"SourceForm={old.form}"] * (old.form != token.word and "|" not in old.form)
-        rows += [ranges[token.position]] if token.position in ranges else []
-        rows += [row.with_misc(misc), *(_redirected(node, new_ids) for node in empty_nodes[new])]
+        old_head, arcs = new_ids.get(old.head, "_"), _moved_arcs(old.deps, new_ids)
+        if head != old_head or relation != old.deprel:
+            is_restructured = True
+            if arcs:
+                arcs = [*(arc for arc in arcs if arc[0] != old_head), (head, relation)]
+        misc = []
+        if old.misc != "_":
+            is_spaced = token.position and is_followed_as_before(token.position)
+            outdated = _PROVENANCE if is_spaced else _PROVENANCE + _SPACING
+            misc = [item for item in _moved_misc(old, new_ids) if not item.startswith(outdated)]
+        if token.position:
+            misc.append(f"SourceId={token.position}")
+        if old.form != token.word and "|" not in old.form:
+            misc.append(f"SourceForm={old.form}")
+        if token.position in ranges:
+            rows.append(ranges[token.position])
+        columns = token.word, token.lemma, token.tag, token.xpos, token.feats, head, relation
+        rows.append(Row._make((str(new), *columns, _deps(arcs), "|".join(misc) or "_")))
+        if new in empty_nodes:
+            rows += [_redirected(node, new_ids) for node in empty_nodes[new]]
     if is_restructured and any(row.deps != "_" for row in old_rows):
         rows = _reconnected(rows)
     if any("Entity=" in row.misc for row in old_rows):
@@ -101,23 +99,21 @@ def _place_empty_nodes(
     return placed
 
 
-def _attachments(root: Node, leaves: list[Node]) -> list[tuple[str, str, bool]]:
-    """For each word: its head, its relation, and whether it had been lifted."""
-    number = {leaf: str(position) for position, leaf in enumerate(leaves, 1)}
-    found = {}
-    stack = [(root, ("0", root.role, False))]
+def _attachments(root: Node) -> tuple[list[Token], list[tuple[str, str, bool]]]:
+    """The words in order; and for each its head, its relation, and whether it had been lifted."""
+    leaves: list[tuple[Token, Node | None, Node]] = []
+    number: dict[Node | None, str] = {None: "0"}  # of the head word of each phrase
+    # A node, the largest phrase that it heads, and the phrase that this hangs from.
+    stack: list[tuple[Node, Node, Node | None]] = [(root, root, None)]
     while stack:
-        node, attachment = stack.pop()
+        node, phrase, above = stack.pop()
         if node.token is not None:
-            found[node] = attachment
-            continue
-        has_head = any(child.role == HEAD for child in node.children)
-        head_leaf = node.head_leaf() if has_head else None
-        head = number[head_leaf] if head_leaf else "0"
-        stack += [
-            (c, attachment if c.role == HEAD else (head, c.role, c.lifted)) for c in node.children
-        ]
-    return [found[leaf] for leaf in leaves]
+            leaves.append((node.token, above, phrase))
+            number[phrase] = str(len(leaves))
+        for child in reversed(node.children):
+            stack.append((child, phrase, above) if child.role == HEAD else (child, child, phrase))
+    attachments = [(number.get(above, "0"), own.role, own.lifted) for _, above, own in leaves]
+    return [token for token, _, _ in leaves], attachments
 
 
 def _reattach(attachments: list[tuple[str, str, bool]], word: int, head: str) -> None:
@@ -129,45 +125,54 @@ def _reattach(attachments: list[tuple[str, str, bool]], word: int, head: str) ->
         attachments[word] = head, *attachments[word][1:]
 
 
-def _arcs(row: Row) -> _Arcs:
-    return [] if row.deps == "_" else [arc.partition(":")[::2] for arc in row.deps.split("|")]
+def _arcs(deps: str) -> _Arcs:
+    return [] if deps == "_" else [arc.partition(":")[::2] for arc in deps.split("|")]
 
 
-def _with_arcs(row: Row, arcs: _Arcs) -> Row:
-    in_order = sorted(
-        set(arcs), key=lambda arc: ([int(part) for part in arc[0].split(".")], arc[1])
-    )
-    return row._replace(deps="|".join(map(":".join, in_order)) or "_")
+def _deps(arcs: _Arcs) -> str:
+    if len(arcs) > 1:
+        arcs = sorted(set(arcs), key=lambda arc: (list(map(int, arc[0].split("."))), arc[1]))
+    return "|".join(map(":".join, arcs)) or "_"
+
+
+def _moved_arcs(deps: str, new_ids: dict[str, str]) -> _Arcs:
+    """Those from deleted words are dropped."""
+    if "|" not in deps:
+        head, _, name = deps.partition(":")
+        return [(new_ids[head], name)] if head in new_ids else []
+    return [(new_ids[head], name) for head, name in _arcs(deps) if head in new_ids]
+
+
+def _moved_misc(row: Row, new_ids: dict[str, str]) -> list[str]:
+    return [
+        _REFERENCE.sub(lambda old: new_ids.get(old[0], "-1"), item)
+        if item.startswith(_POINTING)
+        else item
+        for item in row.misc_items()
+    ]
 
 
 def _redirected(row: Row, new_ids: dict[str, str]) -> Row:
-    """References to deleted words are dropped."""
-    misc = []
-    for item in row.misc_items():
-        # These attributes point at words too.
-        if item.startswith(("CopyOf=", "CxnElt=", "PHead=")):
-            item = re.sub(
-                r"(?<=[=,])\d+(\.\d+)?(?=:|$)", lambda old: new_ids.get(old[0], "-1"), item
-            )
-        misc.append(item)
-    moved = row._replace(id=new_ids[row.id], head=new_ids.get(row.head, "_")).with_misc(misc)
-    return _with_arcs(
-        moved, [(new_ids[head], name) for head, name in _arcs(row) if head in new_ids]
+    head, deps = new_ids.get(row.head, "_"), _deps(_moved_arcs(row.deps, new_ids))
+    return row._replace(id=new_ids[row.id], head=head, deps=deps).with_misc(
+        _moved_misc(row, new_ids)
     )
 
 
 def _reconnected(rows: list[Row]) -> list[Row]:
     """Whatever the enhanced graph no longer reaches gets its basic arc, or `dep` if it has none."""
     root = next(row.id for row in rows if row.head == "0")
-    reached, size = {"0"}, 0
-    while size < len(reached):
-        size = len(reached)
-        reached |= {row.id for row in rows if any(head in reached for head, _ in _arcs(row))}
-    return [
-        row
-        if row.id in reached or "-" in row.id
-        else _with_arcs(
-            row, [*_arcs(row), (root, "dep") if "." in row.id else (row.head, row.deprel)]
-        )
-        for row in rows
-    ]
+    below = defaultdict(list)
+    for row in rows:
+        for arc in row.deps.split("|"):
+            below[arc.partition(":")[0]].append(row.id)
+    found = ["0"]
+    for head in found:
+        found += below.pop(head, ())
+    reached = set(found)
+
+    def joined(row: Row) -> Row:
+        basic = (root, "dep") if "." in row.id else (row.head, row.deprel)
+        return row._replace(deps=_deps([*_arcs(row.deps), basic]))
+
+    return [row if row.id in reached or "-" in row.id else joined(row) for row in rows]

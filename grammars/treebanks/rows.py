@@ -42,12 +42,13 @@ class Row(NamedTuple):
 
 
 def surface_text(rows: Sequence[Row]) -> str:
-    pieces = []
+    pieces: list[str] = []
     covered = 0
     for row in rows:
         if "." not in row.id and (last := int(row.id.rpartition("-")[2])) > covered:
             covered = last
-            pieces += [row.form, "" if "SpaceAfter=No" in row.misc_items() else " "]
+            is_joined = "SpaceAfter=No" in row.misc and "SpaceAfter=No" in row.misc_items()
+            pieces += (row.form, "" if is_joined else " ")
     return "".join(pieces[:-1])
 
 

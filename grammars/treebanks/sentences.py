@@ -5,17 +5,19 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from fst.acceptor import canonical, require_words
 from fst.support.files import InputError, Paths, StrPath, expand_paths, read_text
+from fst.support.streams import read_pieces
+from grammars.treebanks.blocks import BEFORE_BRACKETS, read_blocks
 from grammars.treebanks.brackets import parse_brackets
-from grammars.treebanks.conllu import parse_conllu
+from grammars.treebanks.conllu import GLOBAL_COLUMNS, parse_conllu
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.files import BEFORE_BRACKETS
 from grammars.treebanks.foreign import refuse_foreign
 from grammars.treebanks.numbering import without_numbers
 from grammars.treebanks.plain import PlainText, parse_plain
@@ -37,7 +39,7 @@ _BRACKETS = re.compile(
              | [^\s()]+ (?: \s+ [^\s()]+ )++ \) [ \t]* (?: \n | \( | $ ) )""",
     re.VERBOSE,
 )
-
+_PART_BYTES, _PART_WORDS = 1 << 19, 50_000
 
 # What a model trains on or parses: files, trees, or lists of tokens.
 Sentences = Paths | Sequence[Tree] | Sequence[Sequence[str]]
@@ -155,12 +157,69 @@ def _read(
 ) -> Sequence[Tree] | PlainText:
     text = read_text(path, encoding)
     refuse_foreign(text, path)
-    if _CONLLU.match(text) or re.match(r"#\s*global\.columns\s*=", text):
-        if tokenize is not None:
+    if not _is_treebank(text, path, tokenize is not None, notes):
+        return _as_text(text, str(path), tokenize, notes)
+    is_bracketed = BEFORE_BRACKETS.match(text) and not _CONLLU.match(text)
+    return (parse_brackets if is_bracketed else parse_conllu)(text, str(path), skipped)
+
+
+def _is_treebank(opening: str, path: Path, is_running: bool, notes: list[str]) -> bool:
+    if _CONLLU.match(opening) or GLOBAL_COLUMNS.match(opening):
+        if is_running:
             notes.append(f"{path}: it is CoNLL-U, so --tokenize left its words as they are")
-        return parse_conllu(text, str(path), skipped)
-    if tokenize is not None:
-        return segment(without_numbers(text, str(path), notes), str(path), tokenize, notes)
-    if (start := BEFORE_BRACKETS.match(text)) and _BRACKETS.match(text, start.end()):
-        return parse_brackets(text, str(path), skipped)
-    return parse_plain(text, str(path), notes)
+        return True
+    start = None if is_running else BEFORE_BRACKETS.match(opening)
+    return bool(start and _BRACKETS.match(opening, start.end()))
+
+
+def _as_text(
+    text: str, path: str, tokenize: Sequence[str] | None, notes: list[str]
+) -> Sequence[Tree] | PlainText:
+    if tokenize is None:
+        return parse_plain(text, path, notes)
+    return segment(without_numbers(text, path, notes), path, tokenize, notes)
+
+
+def read_unparsed_in_parts(
+    paths: Paths, encoding: str | None, notes: list[str], tokenize: Sequence[str] | None
+) -> Iterator[list[DependencyTree]]:
+    """As `read_unparsed`, a part at a time. Small files share a part."""
+    part: list[DependencyTree] = []
+    words = 0
+    for path in (files := expand_paths(paths)):
+        for found in _in_parts(path, encoding, notes, tokenize):
+            if words >= _PART_WORDS:
+                yield part
+                part, words = [], 0
+            own = _unparsed(found, False) if isinstance(found, PlainText) else found
+            for sentence in (_without_structure(tree) for tree in own if tree.words()):
+                part.append(_composed(sentence))
+                words += len(sentence.rows)
+    if not part:
+        raise InputError("there are no words in it", files[0])
+    yield part
+
+
+def _in_parts(
+    path: Path, encoding: str | None, notes: list[str], tokenize: Sequence[str] | None
+) -> Iterator[Sequence[Tree] | PlainText]:
+    pieces = read_pieces(path, encoding, _PART_BYTES)
+    waiting = next(pieces, "")
+    refuse_foreign(waiting, path)
+    if _is_treebank(waiting, path, tokenize is not None, notes):
+        yield from (block.parse() for block in read_blocks(path, encoding))
+        return
+    lines_before = 0
+    for piece in chain(pieces, [None]):
+        # How text is laid out is judged part by part, so no part may be short.
+        if piece is not None and len(piece) < len(waiting) // 4:
+            waiting += piece
+            continue
+        end = len(waiting) if piece is None else waiting.rfind("\n\n") + 1
+        end = end if 2 * end > len(waiting) else len(waiting)
+        try:
+            yield _as_text(waiting[:end], str(path), tokenize, notes)
+        except InputError as error:
+            raise InputError(error.cause, path, (error.line or 1) + lines_before) from None
+        lines_before += waiting.count("\n", 0, end)
+        waiting = waiting[end:] + (piece or "")

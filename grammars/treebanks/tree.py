@@ -5,10 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from textwrap import shorten
 from typing import ClassVar, Self
 
 from fst.support.files import SKIPPING_HINT, InputError
 from fst.support.settings import require_one_of
+from grammars.treebanks.drawing import Sketch, draw
 
 HEAD = "HEAD"
 GAP = "(gap)"  # the role of an adjunction site in an elementary tree; its children are the adjuncts
@@ -49,6 +52,11 @@ class Token:
 
 
 def parse_features(feats: str) -> dict[str, str]:
+    return _features(feats).copy()
+
+
+@lru_cache(maxsize=4096)
+def _features(feats: str) -> dict[str, str]:
     return dict(item.partition("=")[::2] for item in feats.split("|") if item not in ("_", ""))
 
 
@@ -72,13 +80,13 @@ class Node:
         while stack:
             node = stack.pop()
             yield node
-            stack.extend(reversed(node.children))
+            if node.children:
+                stack += node.children[::-1]
 
     def head_child(self) -> Node | None:
         """The HEAD, or else the only child."""
-        heads = [child for child in self.children if child.role == HEAD] or [
-            child for child in self.children if not child.is_empty_gap()
-        ]
+        heads = [child for child in self.children if child.role == HEAD]
+        heads = heads or [child for child in self.children if not child.is_empty_gap()]
         return heads[0] if len(heads) == 1 else None
 
     def is_empty_gap(self) -> bool:
@@ -117,6 +125,16 @@ class Tree(ABC):
     @abstractmethod
     def format_all(cls, trees: Sequence[Self]) -> str:
         """The text of a treebank file."""
+
+    @abstractmethod
+    def sketch(self) -> Sketch:
+        """What a drawing of it shows."""
+
+    def _repr_svg_(self) -> str:
+        return draw(self.sketch())
+
+    def __repr__(self) -> str:
+        return f"<Tree: {shorten(' '.join(self.words()), 70, placeholder=' ...')}>"
 
     def words(self, on: str = "word") -> list[str]:
         """The words in order, without traces; or their "lemma", "tag" or "xpos"."""

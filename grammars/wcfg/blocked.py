@@ -39,12 +39,17 @@ class BlockedSampler:
         previous: Ints | None,
         *,
         expect: bool = False,
+        chosen: Ints | None = None,
     ) -> Draws:
         """`previous` has the rules of one derivation for each root, or is None at the start.
 
         For a root in blocks, the total and the expected counts are those given the frozen part.
+        `chosen` picks some of the roots, in rising order.
         """
-        levels, waiting = self.levels.copy(), np.arange(len(self._roots))
+        levels, waiting = (
+            self.levels.copy(),
+            np.arange(len(self._roots)) if chosen is None else chosen,
+        )
         rounds: list[tuple[Ints, Draws]] = []
         freezer: _Freezer | None = None
         while len(waiting):
@@ -115,7 +120,9 @@ def _latest(rounds: list[tuple[Ints, Draws]]) -> Draws:
         return rounds[0][1]
     roots, all_draws = zip(*rounds, strict=True)
     last = np.zeros(len(roots[0]), np.int64)
-    np.maximum.at(last, np.concatenate(roots), np.arange(sum(map(len, roots))))
+    np.maximum.at(
+        last, roots[0].searchsorted(np.concatenate(roots)), np.arange(sum(map(len, roots)))
+    )
 
     def gathered(items: list[Ints], offsets: list[Ints]) -> tuple[Ints, Ints]:
         joined = offsets_of(np.concatenate([np.diff(part) for part in offsets]))

@@ -123,13 +123,15 @@ class FlatGrammar:
         heads = self.heads[derivation]
         steps = (heads, self.is_helper[heads], self.left[derivation], self.right[derivation])
         finished: list[list[_Built]] = []
-        for head, helper, *symbols in zip(*(part[::-1].tolist() for part in steps), strict=True):
-            children: list[_Built] = []
-            for symbol in symbols:
-                if symbol >= 0:
-                    children += finished.pop()
-                elif symbol != EMPTY:
-                    children.append(make_leaf(FIRST_TERMINAL - symbol))
+        for head, helper, left, right in zip(*(part[::-1].tolist() for part in steps), strict=True):
+            if left >= 0:
+                children = finished.pop()
+            else:
+                children = [] if left == EMPTY else [make_leaf(FIRST_TERMINAL - left)]
+            if right >= 0:
+                children += finished.pop()
+            elif right != EMPTY:
+                children.append(make_leaf(FIRST_TERMINAL - right))
             finished.append(children if helper else [make_node(head, children)])
         return finished[0][0]
 

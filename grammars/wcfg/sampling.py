@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fst.acceptor import Acceptor, any_string
 from fst.support.arrays import Floats, Ints, offsets_of
@@ -34,6 +35,22 @@ class Draws:
 
     def derivation(self, index: int) -> Ints:
         return self.rules[self.rule_offsets[index] : self.rule_offsets[index + 1]]
+
+
+class Streams:
+    """Random numbers that go by a key for each root, and not by which others are drawn with it."""
+
+    def __init__(self, keys: Ints, *entropy: int) -> None:
+        self._keys, self._rng = keys.astype(np.uint64), np.random.default_rng(entropy)
+
+    def seeds(self) -> NDArray[np.uint64]:
+        """For the next draw. The mixing is SplitMix64's."""
+        bits = self._keys * np.uint64(0x9E3779B97F4A7C15) + self._rng.integers(
+            1 << 64, dtype=np.uint64
+        )
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+        return bits
 
 
 class ForestSampler:
@@ -89,7 +106,7 @@ class ForestSampler:
         self,
         automaton: Acceptor,
         log_weights: Floats,
-        rng: np.random.Generator,
+        rng: np.random.Generator | Streams,
         draws: int = 1,
         *,
         expect: bool = False,
@@ -104,7 +121,10 @@ class ForestSampler:
         limits = np.full(len(chosen), NO_BUDGET) if budgets is None else budgets
         roots, table_sizes, work = self._roots[chosen], self._table_sizes[chosen], self.work[chosen]
         rules, arcs = self._rules(log_weights), arcs_of(automaton, self._grammar.terminals)
-        seeds = rng.integers(1 << 64, size=len(roots), dtype=np.uint64)
+        if isinstance(rng, Streams):
+            seeds = rng.seeds()[chosen]
+        else:
+            seeds = rng.integers(1 << 64, size=len(roots), dtype=np.uint64)
         log_totals = np.empty(len(roots))
         # Threads can share this array, because no two roots share a rule.
         expected = np.zeros(len(log_weights) if expect else 0)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from grammars.parser.features import word_key
 from grammars.treebanks.dependencies import DependencyTree
+from grammars.treebanks.drawing import draw
+from transfer.core.runs.findings import KINDS, by_kind
 from transfer.core.runs.result import RunResult
-from transfer.report.page import direction_of, render
+from transfer.report.page import Exhibit, render
 
 COVERAGE = {
     "words_listed": "are in the word list",
@@ -16,7 +20,7 @@ COVERAGE = {
     "words_respelt": "match a source word by spelling",
     "words_without_evidence": "have only their form and context to go by",
 }
-_SENTENCES_SHOWN, _LONGEST_SHOWN = 12, 16
+_SENTENCES_SHOWN, _LONGEST_SHOWN, _CASES_SHOWN = 300, 40, 3
 _WORDS_SHOWN = 25
 _FINDINGS_SHOWN = 12
 
@@ -27,9 +31,9 @@ def format_bootstrap_report(
     parsed: Sequence[DependencyTree],
     words: Sequence[Any],
 ) -> str:
-    short = [tree for tree in parsed if 3 < len(tree.word_rows) <= _LONGEST_SHOWN][
-        :_SENTENCES_SHOWN
-    ]
+    topics = {word_key(asked.word): f"w{n}" for n, asked in enumerate(words[:_WORDS_SHOWN])}
+    exhibits = _exhibits(parsed, topics)
+    shown = {topic for exhibit in exhibits for topic in exhibit.cases}
     sources = record["inputs"]["source"]
     return render(
         "bootstrap.html",
@@ -39,21 +43,38 @@ def format_bootstrap_report(
             for name, paths in record["inputs"].items()
         },
         coverage=COVERAGE,
-        sentences=[
-            (
-                tree,
-                direction_of(tree.root),
-                {n: "moved" * ("Doubt=" in row.misc) for n, row in enumerate(tree.word_rows, 1)},
-            )
-            for tree in short
+        exhibits=exhibits,
+        words=[
+            (asked, topic if (topic := topics[word_key(asked.word)]) in shown else None)
+            for asked in words[:_WORDS_SHOWN]
         ],
-        words=words[:_WORDS_SHOWN],
         transfers=[
             (
                 Path(sources[n]).name if len(sources) == len(runs) else f"source {n + 1}",
                 path,
-                own.learned[:_FINDINGS_SHOWN],
+                by_kind(own.learned, _FINDINGS_SHOWN).get(KINDS[0], []),
             )
             for n, (path, own) in enumerate(zip(record["transfers"], runs, strict=True))
         ],
     )
+
+
+def _exhibits(parsed: Sequence[DependencyTree], topics: dict[str, str]) -> list[Exhibit]:
+    """A few sentences for each word to ask about, and then the text from its beginning."""
+    short = [tree for tree in parsed if len(tree.word_rows) <= _LONGEST_SHOWN]
+    seen, needed = Counter[str](), []
+    for tree in short:
+        present = topics.keys() & map(word_key, tree.words())
+        needed += [tree] * any(seen[word] < _CASES_SHOWN for word in present)
+        seen.update(present)
+    chosen = set(list(dict.fromkeys([*needed, *short]))[:_SENTENCES_SHOWN])
+    exhibits = []
+    for tree in filter(chosen.__contains__, short):
+        sketch, cases = tree.sketch(), dict[str, list[int]]()
+        for word in sketch.words:
+            if topic := topics.get(word_key(word.text)):
+                cases.setdefault(topic, []).append(word.key)
+        pairs = zip(sketch.words, tree.word_rows, strict=True)
+        svg = draw(sketch, {word.key for word, row in pairs if "Doubt=" in row.misc})
+        exhibits.append(Exhibit(f"Sentence {tree.sent_id()}", " ".join(tree.words()), svg, cases))
+    return exhibits

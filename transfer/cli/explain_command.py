@@ -52,7 +52,7 @@ def explain(
         trees = trees_of("source", source, encoding)
         if tree > len(trees):
             raise InputError(
-                f"it has {len(trees):,} trees, so --tree cannot be {tree}", trees[0].path
+                f"its last tree is number {len(trees):,}, so --tree cannot be {tree}", trees[0].path
             )
         if run is not None:
             if rules or text or lm or lexicon or disable:
@@ -77,16 +77,7 @@ def explain(
             )
             words = Lexicon(lexicon, candidates, encoding)
             rule_set = rules_of(rules, disable or (), encoding)
-            inputs = Inputs.prepare(
-                trees,
-                rule_set,
-                words,
-                evidence,
-                on=on,
-                encoding=encoding,
-                skip_bad=False,
-                warnings=warnings,
-            )
+            inputs = Inputs.prepare(trees, rule_set, words, evidence, on=on, warnings=warnings)
             question = explaining.under_prior(inputs, tree - 1)
         found = explaining.explain(question, best, dot)
     warn(warnings)

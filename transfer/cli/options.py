@@ -37,7 +37,7 @@ Pseudocount = Annotated[
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
 Samples = Annotated[int, Option(metavar="N", help="Target trees to write for each source tree.")]
 Seed = Annotated[int, Option(metavar="N", help="One seed gives one result.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all cores]")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Cores to use.  [default: all]")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace another run in the folder.")]
 AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 Lexicon = Annotated[
@@ -66,4 +66,8 @@ Tokenize = Annotated[
 Judge = Annotated[
     str | None,
     Option(metavar="udpipe|own", help="The parser to score with.  [default: udpipe if installed]"),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers."),
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -34,18 +35,13 @@ def parse(
     jobs: options.Jobs = None,
 ) -> None:
     """Parse sentences with a trained model, to standard output."""
-    warnings: list[str] = []
-    with reporting_errors(), progress_bar() as progress:
-        trees = transfer.load_model(model).parse(
-            inputs,
-            language=language,
-            hidden=hidden,
-            posteriors=posteriors,
-            tokenize=tokenize,
-            encoding=encoding,
-            warnings=warnings,
-            jobs=jobs,
-            progress=progress,
-        )
-    warn(warnings)
-    print_trees(trees)
+    from grammars.treebanks.ids import SentenceIds
+    from transfer.models.base import Request
+
+    with reporting_errors(), progress_bar() as progress, closing(SentenceIds()) as ids:
+        request = Request(language, hidden, posteriors, [], jobs, progress)
+        for trees in transfer.load_model(model)._parse_in_parts(
+            inputs, request, tokenize, encoding
+        ):
+            print_trees(trees, ids)
+    warn(dict.fromkeys(request.warnings))

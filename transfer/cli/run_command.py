@@ -45,7 +45,10 @@ def run(
     label_zero: options.LabelZero = None,
     sweeps: Annotated[
         int | None,
-        Option(metavar="N", help="Sweeps of learning.  [default: 20 for match, else 30]"),
+        Option(
+            metavar="N",
+            help="Sweeps of learning.  [default: for match until it has settled, else 30]",
+        ),
     ] = None,
     samples: options.Samples = defaults.SAMPLES,
     chains: Annotated[
@@ -66,6 +69,14 @@ def run(
     jobs: options.Jobs = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's checkpoint.")] = False,
     overwrite: options.Overwrite = False,
+    learn_from: Annotated[
+        int | None,
+        Option(
+            metavar="WORDS",
+            help="How much of the source match learns from; 0 is all.  [default: by the text]",
+        ),
+    ] = None,
+    scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Transfer a treebank to the language of a text."""
@@ -89,6 +100,7 @@ def run(
             chains=chains,
             budget=budget,
             resume=resume,
+            learn_from=learn_from,
             smoothing=smoothing,
             pseudocount=pseudocount,
             symbols=symbols,
@@ -102,6 +114,8 @@ def run(
             jobs=jobs,
             overwrite=overwrite,
             progress=progress,
+            scheduler=scheduler,
+            keep_trees=False,
         )
     show_result(result, as_json)
 
@@ -119,6 +133,7 @@ def apply(
     skip_bad: options.SkipBad = False,
     jobs: options.Jobs = None,
     overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Transfer another treebank with a run's model, without learning again."""
@@ -135,6 +150,8 @@ def apply(
             jobs=jobs,
             overwrite=overwrite,
             progress=progress,
+            scheduler=scheduler,
+            keep_trees=False,
         )
     show_result(result, as_json)
 

@@ -33,28 +33,28 @@ def show_result(result: RunResult, as_json: bool) -> None:
 
 
 def print_summary(result: RunResult) -> None:
+    from fst.support.wording import with_count
     from transfer.core.learners.registry import stored_learner
-    from transfer.core.runs.census import REMARKS
+    from transfer.core.runs.census import remarks_on
+    from transfer.core.runs.findings import by_kind
 
     counts = result.counts
     print(
-        f"Transferred {counts['trees']:,} trees ({counts['words']:,} words) with the learner "
-        f"{result.learner}; {counts['trees_changed']:,} of {counts['trees_written']:,} changed."
+        f"Transferred {with_count(counts['trees'], 'tree(s)')} "
+        f"({with_count(counts['words'], 'word(s)')}) with the learner {result.learner}; "
+        f"{counts['trees_changed']:,} of {counts['trees_written']:,} changed."
     )
-    for name, remark in REMARKS.items():
-        if counts.get(name):
-            print(f"  {counts[name]:,} {remark}")
-    if result.learned:
-        print("\nLearned, largest changes first:")
+    if counts.get("sweeps"):
+        sweeps, sample = with_count(counts["sweeps"], "sweep(s)"), counts["trees_in_sample"]
+        over = "all of them" if sample == counts["trees"] else f"{sample:,} of them (--learn-from)"
+        print(f"  it learned in {sweeps} over {over}")
+    for remark in remarks_on(counts):
+        print(f"  {remark}")
+    for kind, findings in by_kind(result.learned, _FINDINGS_SHOWN).items():
+        print(f"\n{kind}, largest changes first:")
         rows = [
-            (
-                found.rule,
-                found.order,
-                f"{found.share:.2f}",
-                f"{found.source_share:.2f}",
-                f"{found.cases:,}",
-            )
-            for found in result.learned[:_FINDINGS_SHOWN]
+            (f.rule, f.order, f"{f.share:.2f}", f"{f.source_share:.2f}", f"{f.cases:,}")
+            for f in findings
         ]
         print_table(("rule", "outcome", "target", "source", "cases"), rows, text_columns=2)
     if (

@@ -40,9 +40,7 @@ def sweep(
     jobs: Annotated[
         int | None, Option(metavar="N", help="Cores; on a cluster, threads for each cell.")
     ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:

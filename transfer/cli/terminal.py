@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
+    from grammars.treebanks.ids import SentenceIds
     from grammars.treebanks.tree import Tree
 
 
@@ -50,9 +51,17 @@ def print_json(figures: object) -> None:
     print(json.dumps(figures, indent=2, ensure_ascii=not is_utf8))
 
 
-def print_trees(trees: Sequence[Tree]) -> None:
+def print_trees(trees: Sequence[Tree], ids: SentenceIds | None = None) -> None:
+    """`ids` has those of the trees that were printed before."""
+    if ids is None or trees[0].suffix != ".conllu":
+        text = trees[0].format_all(trees)
+    else:
+        texts = list(map(str, trees))
+        ids.reserve(texts)
+        text = "".join(f"{ids.named(own)}\n" for own in texts)
     # A treebank is UTF-8 with line feeds, whatever the terminal is.
-    sys.stdout.buffer.write(trees[0].format_all(trees).encode())
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()
 
 
 def with_interval(figure: dict[str, Any]) -> str:
@@ -90,6 +99,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         MofNCompleteColumn(),
         console=console,
         transient=True,
+        redirect_stdout=False,
         disable=not console.is_terminal,
     )
     task = bar.add_task("starting")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from transfer.experiments.cell import FIGURES
 from transfer.experiments.grid import FORMAT, load_grid
 from transfer.experiments.parcel import Packer, Parcel, compute
 from transfer.experiments.results import GridCell, warnings_of, write_results
+from transfer.workers import connect
 
 _MARKER = "sweep.json"
 _Finished = Iterator[tuple[str, Any]]  # each cell's key, and its finished future
@@ -147,21 +147,9 @@ def _locally(pending: dict[str, Parcel], jobs: int | None) -> _Finished:
 def _on_cluster(
     pending: dict[str, Parcel], jobs: int | None, address: str, progress: Progress
 ) -> _Finished:
-    try:
+    with connect(address, progress) as client:
         import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: `pip install distributed`, or the extra `cluster`"
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client, warnings.catch_warnings():
-        if not client.nthreads():
-            progress(f"the scheduler has no workers; waiting for `dask worker {address}`", 0, 1)
-        # The files travel in the tasks on purpose: the scheduler can then replace a lost worker.
-        warnings.filterwarnings("ignore", "Sending large graph")
+
         keys = {
             client.submit(compute, parcel, jobs or 1, pure=False): key
             for key, parcel in pending.items()

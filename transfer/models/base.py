@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from fst.support.archive import Arrays, format_archive, read_archive
-from fst.support.files import InputError, StrPath, write_file
+from fst.support.files import InputError, Paths, StrPath, write_file
 from fst.support.settings import Progress, no_progress, require_at_least
 from grammars.treebanks.dependencies import DependencyTree
-from grammars.treebanks.sentences import Sentences, read_unparsed
+from grammars.treebanks.sentences import Sentences, read_unparsed, read_unparsed_in_parts
 from grammars.treebanks.tree import Tree
 
 FORMAT = 1
@@ -84,20 +84,35 @@ class Model(ABC):
 
         The options are those of `tbt parse`. If `warnings` is a list, they are added to it.
         """
-        require_at_least(jobs=(jobs, 1))
-        given = {"language": language is not None, "hidden": hidden, "posteriors": posteriors}
-        for name in (name for name in given if given[name] and name not in self._options):
-            raise InputError(f"a {self.kind} model has no use for --{name}; leave it out")
         notes = [] if warnings is None else warnings
         request = Request(language, hidden, posteriors, notes, jobs, progress or no_progress)
-        if tokenize and self.settings.get("on", "word") != "word":
-            raise InputError(
-                "this model reads tags, which running text lacks; leave out --tokenize"
-            )
+        self._check(request, tokenize)
         unparsed = read_unparsed(
             sentences, encoding, notes, tokenize=self._whole_words if tokenize else None
         )
         return self._parse(unparsed, request) if unparsed else []
+
+    def _parse_in_parts(
+        self, paths: Paths, request: Request, tokenize: bool, encoding: str | None
+    ) -> Iterator[list[Tree]]:
+        self._check(request, tokenize)
+        whole_words = self._whole_words if tokenize else None
+        for part in read_unparsed_in_parts(paths, encoding, request.warnings, whole_words):
+            yield self._parse(part, request)
+
+    def _check(self, request: Request, tokenize: bool) -> None:
+        require_at_least(jobs=(request.jobs, 1))
+        given = {
+            "language": request.language is not None,
+            "hidden": request.hidden,
+            "posteriors": request.posteriors,
+        }
+        for name in (name for name in given if given[name] and name not in self._options):
+            raise InputError(f"a {self.kind} model has no use for --{name}; leave it out")
+        if tokenize and self.settings.get("on", "word") != "word":
+            raise InputError(
+                "this model reads tags, which running text lacks; leave out --tokenize"
+            )
 
     def save(self, path: StrPath) -> None:
         """Write the file that `load_model` and `tbt parse` read."""

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import base64
+import hashlib
 import io
-import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from markupsafe import Markup
 
-from grammars.treebanks.tree import Node
+from fst.support.arrays import Floats
+from fst.support.wording import with_count
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+_MOST_POINTS = 400
 _MARKERS = "os^Dv"
 
 
@@ -31,6 +35,43 @@ class Panel:
     series: Mapping[str, Series]
 
 
+@dataclass(frozen=True)
+class Exhibit:
+    """A tree that the reader can browse to."""
+
+    place: str
+    sentence: str
+    svg: str  # from `grammars.treebanks.drawing`, which escapes the words
+    cases: Mapping[str, list[int]]  # for each topic, the keys of the words concerned
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A figure at each sweep of each chain. Loading matplotlib for it would take a tenth of a run."""
+
+    title: str
+    values: Floats  # [chains, sweeps]
+
+    @property
+    def ends(self) -> list[str]:
+        known = self.values[np.isfinite(self.values)].tolist() or [0.0]
+        return [f"{x:,.0f}" if abs(x) >= 100 else f"{x:.3g}" for x in (min(known), max(known))]
+
+    def lines(self) -> list[tuple[str, str]]:
+        """Each chain's colour, and its points in a box of 100 by 100."""
+        known = self.values[np.isfinite(self.values)].tolist() or [0.0]
+        ys = 100 * (max(known) - self.values) / (max(known) - min(known) or 1)
+        xs = np.linspace(0, 100, ys.shape[1])
+        step = -(-len(xs) // _MOST_POINTS)
+        return [
+            (
+                _COLOURS[chain % len(_COLOURS)],
+                " ".join(f"{x:.1f},{y:.1f}" for x, y in np.c_[xs, row][::step] if np.isfinite(y)),
+            )
+            for chain, row in enumerate(ys)
+        ]
+
+
 def render(template: str, **values: Any) -> str:
     """All values are escaped, so the user's words stay text."""
     import jinja2
@@ -43,7 +84,10 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(values)
+    environment.filters["counted"] = with_count
+    script = loader.get_source(environment, "browsing.js")[0]
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return environment.get_template(template).render(values, script=Markup(script), digest=digest)
 
 
 def plot(panels: Sequence[Panel], columns: int) -> Markup:
@@ -94,8 +138,3 @@ def plot(panels: Sequence[Panel], columns: int) -> Markup:
             buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     return Markup(buffer.getvalue()[buffer.getvalue().index("<svg") :])
-
-
-def direction_of(root: Node) -> str:
-    kinds = [unicodedata.bidirectional(letter) for token in root.tokens() for letter in token.word]
-    return "rtl" if kinds.count("R") + kinds.count("AL") > kinds.count("L") else "ltr"

@@ -2,91 +2,83 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
-from fst.support.arrays import offsets_of
+from fst.support.arrays import Ints, offsets_of, ranges
 from grammars.treebanks.tree import Node
 from grammars.wcfg.builder import HELPER_LABEL
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
 from grammars.wcfg.grammar import WCFG
 from transfer.core.forests.arrangement import NO_CELL
-from transfer.core.forests.shapes import Shape, ShapeGrammar
-
-
-@dataclass
-class _Copies:
-    """The uses of one shape, as rows."""
-
-    template: ShapeGrammar
-    tops: list[int] = field(default_factory=list)
-    first_rules: list[int] = field(default_factory=list)
-    children: list[list[int]] = field(default_factory=list)
-    cells: list[tuple[int, ...]] = field(default_factory=list)
+from transfer.core.forests.shapes import ShapeGrammar
 
 
 class Assembly:
     def __init__(self) -> None:
         self.node_of: dict[int, Node] = {}  # for each nonterminal that is a node of a target tree
+        # For each copy: its first nonterminal and its template. Their children and cells, end to end.
         self.tops: list[int] = []
-        self._copies: dict[tuple[Shape, bool], _Copies] = {}
+        self._templates: list[ShapeGrammar] = []
+        self._children: list[int] = []
+        self._cells: list[int] = []
         self._terminals: dict[str, int] = {}
-        self._num_nonterminals = self._num_rules = 0
+        self._num_nonterminals = 0
 
     def terminal(self, word: str) -> int:
         return FIRST_TERMINAL - self._terminals.setdefault(word, len(self._terminals))
 
     def add(
         self,
-        shape: Shape,
-        cells: tuple[int, ...],
-        children: list[int],
+        template: ShapeGrammar,
+        cells: Sequence[int],
+        children: Sequence[int],
         node: Node | None,
-        opens: bool = False,
     ) -> int:
-        """A nonterminal with this shape over these symbols. With no `node` it is a helper."""
-        copies = self._copies.get((shape, opens))
-        if copies is None:
-            copies = self._copies[shape, opens] = _Copies(shape.template(opens))
+        """A nonterminal with this template over these symbols. With no `node` it is a helper."""
         top = self._num_nonterminals
         if node is not None:
             self.node_of[top] = node
         self.tops.append(top)
-        copies.tops.append(top)
-        copies.first_rules.append(self._num_rules)
-        copies.children.append(children)
-        copies.cells.append(cells)
-        self._num_nonterminals += copies.template.grammar.num_nonterminals
-        self._num_rules += len(copies.template.grammar.left)
+        self._templates.append(template)
+        self._children += children
+        self._cells += cells
+        self._num_nonterminals += template.num_nonterminals
         return top
 
     def finish(self, start: int, num_cells: int) -> tuple[WCFG, sparse.csr_array]:
         """The grammar, and how often each rule uses each cell."""
-        heads, left, right = (np.empty(self._num_rules, np.int32) for _ in range(3))
-        feature_rules, feature_cells = [], []
-        for copies in self._copies.values():
-            template, small = copies.template, copies.template.grammar
-            tops = np.array(copies.tops)[:, None]
-            places: Any = np.array(copies.first_rules, np.int32)[:, None] + np.arange(
-                len(small.left), dtype=np.int32
-            )
-            # Laid out so that the template's symbols index it, the negative ones from the end.
-            own, below = (
-                tops + np.arange(small.num_nonterminals),
-                np.array(copies.children, int)[:, ::-1],
-            )
-            symbols = np.hstack([own, below, np.full_like(tops, EMPTY)])
-            heads[places] = symbols[:, small.heads]
-            left[places], right[places] = symbols[:, small.left], symbols[:, small.right]
-            cells = np.array(copies.cells, np.int32)[:, template.features]
-            feature_rules.append(places[:, template.feature_rules][cells != NO_CELL])
-            feature_cells.append(cells[cells != NO_CELL])
-        entries = np.concatenate(feature_rules), np.concatenate(feature_cells)
-        features = sparse.csr_array(
-            (np.ones(len(entries[0])), entries), shape=(self._num_rules, num_cells)
+        numbers = {template: n for n, template in enumerate(dict.fromkeys(self._templates))}
+        kinds = np.array([numbers[template] for template in self._templates])
+        grammars = [template.grammar for template in numbers]
+
+        def copied(columns: list[Ints]) -> tuple[Ints, Ints]:
+            """One column of each template, laid out for all copies; and the copy of each item."""
+            offsets = offsets_of(list(map(len, columns)))
+            places, owners = ranges(offsets[kinds], offsets[kinds + 1])
+            return np.concatenate(columns).astype(np.int32)[places], owners
+
+        def starts(sizes: list[int]) -> Ints:
+            return offsets_of(np.array(sizes)[kinds])
+
+        tops, children = np.array(self.tops, np.int32), np.array([*self._children, EMPTY], np.int32)
+        first_child = starts([len(grammar.terminals) for grammar in grammars])
+
+        def symbols(columns: list[Ints]) -> Ints:
+            own, owners = copied(columns)
+            child = np.where(own < EMPTY, first_child[owners] + FIRST_TERMINAL - own, -1)
+            return np.where(own >= 0, tops[owners] + own, children[child])
+
+        features, owners = copied([template.features for template in numbers])
+        first_cell = starts([template.num_features for template in numbers])
+        cells = np.array(self._cells, np.int32)[first_cell[owners] + features]
+        first_rule = starts([len(grammar.left) for grammar in grammars])
+        rules = first_rule[owners] + copied([template.feature_rules for template in numbers])[0]
+        entries = rules[cells != NO_CELL], cells[cells != NO_CELL]
+        uses = sparse.csr_array(
+            (np.ones(len(entries[0])), entries), shape=(first_rule[-1], num_cells)
         )
         node_labels = [node.label for node in self.node_of.values()]
         labels = {label: i for i, label in enumerate(dict.fromkeys([HELPER_LABEL, *node_labels]))}
@@ -99,10 +91,10 @@ class Assembly:
             labels=tuple(labels),
             label_ids=label_ids,
             is_helper=is_helper,
-            first_rule=offsets_of(np.bincount(heads)),
-            left=left,
-            right=right,
-            log_weights=np.zeros(self._num_rules),
+            first_rule=offsets_of(copied([template.rule_counts for template in numbers])[0]),
+            left=symbols([grammar.left for grammar in grammars]),
+            right=symbols([grammar.right for grammar in grammars]),
+            log_weights=np.zeros(first_rule[-1]),
             start=start,
         )
-        return grammar, features
+        return grammar, uses

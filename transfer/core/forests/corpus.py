@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from fst.support.arrays import Bools, Floats, Ints, offsets_of, owners_of
+from fst.support.arrays import Bools, Floats, Ints, offsets_of, owners_of, ranges
 from grammars.treebanks.labels import split_label
 from grammars.treebanks.tree import HEAD, Node, Token, Tree
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
@@ -16,7 +17,7 @@ from grammars.wcfg.components import Components, Graph, all_components
 from grammars.wcfg.grammar import WCFG
 from grammars.wcfg.inside import log_inside
 from grammars.wcfg.sampling import Draws
-from transfer.core.forests.expansion import Expander
+from transfer.core.forests.expansion import Expander, Memory
 from transfer.core.forests.parameters import Parameters
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.statements import Rewrite, RuleSet
@@ -37,10 +38,14 @@ class Forests:
         rules: RuleSet,
         symbol_of: Callable[[Token], str],
         lexicon: Lexicon | None = None,
+        memory: Memory | None = None,
     ) -> None:
-        """`symbol_of` gives what an automaton reads at a leaf."""
+        """`symbol_of` gives what an automaton reads at a leaf.
+
+        With a `memory`, the parameters also have the choices that earlier forests met.
+        """
         self.trees, self.rules, self.lexicon = trees, rules, lexicon or Lexicon()
-        expander = Expander(trees, rules, self.lexicon, symbol_of)
+        expander = Expander(trees, rules, self.lexicon, symbol_of, memory or Memory())
         self.roots: Ints = np.array([expander.add_tree(tree) for tree in trees])
         self.tally = expander.tally
         in_order = {node: index for index, node in enumerate(expander.top.walk())}
@@ -50,12 +55,29 @@ class Forests:
         self.parameters = Parameters(list(expander.choices.choices.values()))
         assembly = expander.assembly
         self.grammar, self._features = assembly.finish(int(self.roots[0]), len(self.parameters))
-        self._node_of = assembly.node_of
+        self._node_of, self._owners = assembly.node_of, expander.owners
         self._tops = np.array(assembly.tops)
         self._supplied, self._options = expander.leaves.supplied, expander.leaves.options
         sizes = np.diff([*assembly.tops, self.grammar.num_nonterminals])
         # Nonterminals of one group are resampled together or not at all.
         self.groups: Ints = np.repeat(np.array(expander.groups, np.int32), sizes)
+
+    @cached_property
+    def met_choices(self) -> Ints:
+        """The numbers of those that these trees have."""
+        cells = np.bincount(self._features.indices, minlength=len(self.parameters))
+        return np.unique(self.parameters.choice_of[cells > 0])
+
+    def cells_of(self, rules: Ints) -> tuple[Ints, Ints]:
+        """The cells that these rules use, each with the place of its rule among them."""
+        starts = self._features.indptr
+        places, owners = ranges(starts[rules], starts[rules + 1])
+        return self._features.indices[places], owners
+
+    def nodes_at(self, rules: Ints) -> list[Node]:
+        """The node that each rule was made for."""
+        copies = self._starts.searchsorted(rules, "right") - 1
+        return [self._owners[copy] for copy in copies.tolist()]
 
     def log_weights(self, cell_log_weights: Floats) -> Floats:
         return np.asarray(self._features @ cell_log_weights)
@@ -66,9 +88,19 @@ class Forests:
     def expect_cells(self, draws: Draws) -> Floats:
         return np.asarray(self._features.T @ draws.expected_rules)
 
-    def shift(self, before: Draws, after: Draws) -> Floats:
-        """How each cell's expected count changes, apart from its node being reached more or less."""
+    def shift(self, before: Draws, after: Draws, trees: Ints | None = None) -> Floats:
+        """How each cell's expected count changes, apart from its node being reached more or less.
+
+        If `after` has only some `trees`, they stand for all.
+        """
         old, new = before.expected_rules, after.expected_rules
+        if trees is not None:
+            # A tree's root is the last of its nodes.
+            is_chosen = np.isin(np.arange(len(self.roots)), trees)
+            firsts = np.append(0, self._tops.searchsorted(self.roots) + 1)
+            sizes = np.diff(np.append(self._starts, len(old))[firsts])
+            scale = len(self.roots) / len(trees)
+            old, new = scale * old * np.repeat(is_chosen, sizes), scale * new
         if self._has_rewrites:
             old_visits, new_visits = (
                 np.add.reduceat(self._of_tops(x), self._starts) for x in (old, new)
@@ -146,13 +178,15 @@ class Forests:
 
     def target_root(self, derivation: Ints) -> Node | None:
         """None if the derivation is empty, or deletes every word."""
+        node_of = self._node_of
 
         def make_node(symbol: int, children: list[Node | None]) -> Node | None:
-            node = self._node_of[symbol]
+            node = node_of[symbol]
             if node.token is not None:
                 return node
-            left = [child for child in children if child is not None]
-            return _rebuilt(node, left) if left else None
+            if None in children:
+                children = list(filter(None, children))
+            return _rebuilt(node, cast(list[Node], children)) if children else None
 
         return self.grammar.fold(derivation, make_node, lambda _: None) if len(derivation) else None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -20,13 +21,17 @@ def tabulate(forests: Forests, top: int) -> dict[str, Any]:
         "matches": {rule.name: tally.matches[rule.name] for rule in rules.learned},
         "matched_trees": {rule.name: list(tally.trees[rule.name]) for rule in rules.learned},
         "uncovered_nodes": tally.uncovered.total(),
-        "uncovered": [
-            {"configuration": f"{label} -> {' '.join(children)}", "nodes": count}
-            for (label, *children), count in tally.uncovered.most_common(top)
-        ],
+        "uncovered": commonest_uncovered(tally.uncovered, top),
         "nodes_past_window": tally.past_window,
         "translated_words": tally.translated_words,
     }
+
+
+def commonest_uncovered(uncovered: Counter[tuple[str, ...]], top: int) -> list[dict[str, Any]]:
+    return [
+        {"configuration": f"{label} -> {' '.join(children)}", "nodes": count}
+        for (label, *children), count in uncovered.most_common(top)
+    ]
 
 
 def cases_of(name: str, forests: Forests) -> list[dict[str, Any]]:

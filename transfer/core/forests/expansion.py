@@ -13,7 +13,7 @@ from transfer.core.forests.arrangement import Arrangement, arrange
 from transfer.core.forests.assembly import Assembly
 from transfer.core.forests.leaves import Leaves, Setting
 from transfer.core.forests.parameters import APPLIED, MATCHED, SKIPPED, ChoiceIndex
-from transfer.core.forests.shapes import Options, Shape
+from transfer.core.forests.shapes import ShapeGrammar, options, template_of
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.lexicons.phrases import Phrases
 from transfer.core.rules.rewriting import Fork, Pending, Rewriting
@@ -34,7 +34,18 @@ class Tally:
     # For each rule, the nodes that it matches, by the number of their tree, from 1.
     trees: dict[str, dict[int, list[Node]]] = field(default_factory=lambda: defaultdict(dict))
     past_window: int = 0
+    non_projective: int = 0
     translated_words: int = 0
+
+
+@dataclass
+class Memory:
+    """What was worked out for some trees, and serves for others under the same order rules."""
+
+    choices: ChoiceIndex = field(default_factory=ChoiceIndex)
+    arrangements: dict[tuple[object, ...], tuple[Arrangement, ShapeGrammar]] = field(
+        default_factory=dict
+    )
 
 
 class Expander:
@@ -44,13 +55,14 @@ class Expander:
         rules: RuleSet,
         lexicon: Lexicon,
         symbol_of: Callable[[Token], str],
+        memory: Memory,
     ) -> None:
-        self.assembly, self.choices, self.tally = Assembly(), ChoiceIndex(), Tally()
+        self.assembly, self.choices, self.tally = Assembly(), memory.choices, Tally()
         # For each nonterminal added, the source node that it is sampled together with.
         self.groups: list[int] = []
         self._rules = rules
-        self._owners: list[Node] = []  # of the nonterminals of the tree in hand
-        self._arrangements: dict[tuple[object, ...], Arrangement] = {}
+        self.owners: list[Node] = []  # and the node that it was made for
+        self._arrangements = memory.arrangements
         self._num_groups = self._num_trees = 0
         phrases = Phrases(lexicon)
         self._roots = {tree: phrases.joined(tree.root) for tree in trees}
@@ -66,13 +78,15 @@ class Expander:
         self._num_trees += 1
         self._tree, self.top = tree, self._roots[tree]
         nodes = list(self.top.walk())
-        self._words = {node.token.position: node.token.word for node in nodes if node.token}
+        words = {node.token.position: node.token.word for node in nodes if node.token}
         self._parents = {child: node for node in nodes for child in node.children}
+        self.tally.non_projective += any(node.lifted for node in nodes)
         is_dependency = isinstance(tree, DependencyTree)
         self._rewriting = Rewriting(self._rules, nodes, self._parents, is_dependency)
         self._scene = self._rewriting.scene
-        self._leader = {node: node for node in nodes}
-        self._owners.clear()
+        self._settings = [Setting(words, is_dependency, has_parent) for has_parent in (False, True)]
+        self._leader: dict[Node, Node] = {}  # only of those that do not lead themselves
+        self._plain_leaves: dict[Node, int] = {}
         self.matched: dict[tuple[Node, str], None] = {}  # in this tree; "" stands for any rule
         self._opening = self.top
         while len(self._opening.children) == 1:
@@ -81,7 +95,10 @@ class Expander:
             self._rewriting.start(self.top), len(nodes) * (1 + len(self._rules.rewrites))
         )
         numbers = {node: self._num_groups + index for index, node in enumerate(nodes)}
-        self.groups += [numbers[self._leader_of(owner)] for owner in self._owners]
+        self.groups += [
+            numbers[self._leader_of(owner) if owner in self._leader else owner]
+            for owner in self.owners[len(self.groups) :]
+        ]
         self._num_groups += len(nodes)
         return root
 
@@ -109,17 +126,23 @@ class Expander:
 
     def _expand(self, pending: Pending) -> _Steps:
         node = pending.node
-        if (fork := self._rewriting.fork(pending, self._leaves_one_top)) is not None:
+        rewrites_for = self._rules.rewrites_for
+        if rewrites_for(node) and (fork := self._rewriting.fork(pending, self._leaves_one_top)):
             return (yield from self._either(node, fork))
         if node.token is not None:
             return self._leaf(node, node.token)
         children = []
         for child in node.children:
-            children.append((yield self._rewriting.start(child)))
-        arrangement = self._arrange(node)
-        return self._add(
-            node, arrangement.shape, arrangement.cells, children, node, node is self._opening
-        )
+            if child.token is None or rewrites_for(child):
+                children.append((yield self._rewriting.start(child)))
+                continue
+            # Most nodes are such, and need no turn on the stack.
+            if child not in self._plain_leaves:
+                self._plain_leaves[child] = self._leaf(child, child.token)
+            children.append(self._plain_leaves[child])
+        arrangement, template = self._arrange(node)
+        self.owners.append(node)
+        return self.assembly.add(template, arrangement.cells, children, node)
 
     def _leaves_one_top(self, node: Node, result: list[Node]) -> bool:
         return len(result) == 1 or node in self._parents
@@ -129,40 +152,41 @@ class Expander:
         self._leader |= dict.fromkeys(fork.built, node)
         # What only one of the two outcomes has cannot be sampled apart from the choice.
         for lost in fork.lost:
-            self._leader[self._leader_of(lost)] = self._leader_of(node)
+            if (follower := self._leader_of(lost)) is not (leader := self._leader_of(node)):
+                self._leader[follower] = leader
         symbols = []
         for pending in (fork.skipped, *fork.applied):
             symbols.append((yield pending))
         choice = self.choices.choice(fork.rule, (MATCHED,), (SKIPPED, APPLIED))
         cells = choice.cell(0, 0), choice.cell(0, 1)
-        return self._add(node, Options((1, len(fork.applied))), cells, symbols, None)
+        self.owners.append(node)
+        return self.assembly.add(options(1, len(fork.applied)), cells, symbols, None)
 
     def _leader_of(self, node: Node) -> Node:
-        while self._leader[node] is not node:
+        while node in self._leader:
             node = self._leader[node]
         return node
 
     def _leaf(self, node: Node, token: Token) -> int:
-        setting = Setting(self._words, self._scene.is_dependency, node in self._parents)
-        before = len(self.assembly.tops)
-        symbol = self.leaves.add(node, token, setting)
-        self._owners += [node] * (len(self.assembly.tops) - before)
+        symbol = self.leaves.add(node, token, self._settings[node in self._parents])
+        self.owners += [node] * (len(self.assembly.tops) - len(self.owners))
         return symbol
 
-    def _arrange(self, node: Node) -> Arrangement:
-        scene = self._scene.under(node) if self._rules.asks else self._scene
-        seen = self._rules.signature(node, scene)
-        if seen not in self._arrangements:
-            self._arrangements[seen] = arrange(node, self._rules, self.choices, scene)
-        arrangement = self._arrangements[seen]
-        is_source = not self._rewriting.is_built(node)
+    def _arrange(self, node: Node) -> tuple[Arrangement, ShapeGrammar]:
+        is_source, opens = not self._rewriting.is_built(node), node is self._opening
+        scene = self._scene if is_source or not self._rules.asks else self._scene.under(node)
+        seen = opens, self._rules.signature(node, scene)
+        if (known := self._arrangements.get(seen)) is None:
+            found = arrange(node, self._rules, self.choices, scene)
+            known = self._arrangements[seen] = found, template_of(found.shape, opens)
+        arrangement = known[0]
         self.tally.past_window += arrangement.past_window and is_source
         if arrangement.rule is not None:
             for name in (arrangement.rule, *arrangement.places):
                 self._count(node, name)
         elif len(node.children) > 1 and is_source and (node, "") not in self.matched:
             self.tally.uncovered[node.label, *(child.role for child in node.children)] += 1
-        return arrangement
+        return known
 
     def _count(self, node: Node, rule: str) -> None:
         """Once for each source node, however many variants it has."""
@@ -172,15 +196,3 @@ class Expander:
             self.matched[node, rule] = self.matched[node, ""] = None
             self.tally.matches[rule] += 1
             self.tally.trees[rule].setdefault(self._num_trees, []).append(node)
-
-    def _add(
-        self,
-        owner: Node,
-        shape: Shape,
-        cells: tuple[int, ...],
-        children: list[int],
-        node: Node | None,
-        opens: bool = False,
-    ) -> int:
-        self._owners.append(owner)
-        return self.assembly.add(shape, cells, children, node, opens)

@@ -12,7 +12,7 @@ from grammars.wcfg.chart import EMPTY
 from transfer.core.forests.arrangement import NO_CELL
 from transfer.core.forests.assembly import Assembly
 from transfer.core.forests.parameters import LEXICON, ChoiceIndex
-from transfer.core.forests.shapes import Listed, Options
+from transfer.core.forests.shapes import Listed, options, template_of
 from transfer.core.lexicons import listing
 from transfer.core.lexicons.columns import NOTHING
 from transfer.core.lexicons.lexicon import Entry, Lexicon, Translation
@@ -20,7 +20,7 @@ from transfer.core.rules.building import changed
 from transfer.core.rules.values import BuiltToken
 
 _FUNCTION_TAGS = ("ADP", "ADV", "AUX", "CCONJ", "DET", "PART", "PRON", "SCONJ")
-_LEAF = Listed(((0,),))
+_LEAF = template_of(Listed(((0,),)))
 _ONE_WORD = listing.DictionaryRow("", "")
 
 
@@ -64,7 +64,7 @@ class Leaves:
             if translated:
                 return self._choose(node, token, translated, {}, _ONE_WORD)[0]
         symbol, terminals = self._word(node)
-        if isinstance(token, BuiltToken) or token.word != setting.words.get(token.position):
+        if type(token) is BuiltToken or token.word != setting.words.get(token.position):
             self.supplied.update(terminals)
         return symbol
 
@@ -106,7 +106,7 @@ class Leaves:
             for word, own in zip(words, entry.rows, strict=True)
         ]
         cells = tuple(choice.cell(0, target) for target in range(len(words)))
-        top = self._assembly.add(Options((1,) * len(words)), cells, [s for s, _ in below], None)
+        top = self._assembly.add(options(*[1] * len(words)), cells, [s for s, _ in below], None)
         self.options += [LexicalOption(top, n, terminals) for n, (_, terminals) in enumerate(below)]
         if isinstance(token, BuiltToken) or len({tuple(terminals) for _, terminals in below}) > 1:
             self.supplied.update(terminal for _, terminals in below for terminal in terminals)
@@ -134,7 +134,7 @@ class Leaves:
         leaves[head] = replace(main, role=HEAD, lifted=False) if is_dependency else main
         symbols, terminals = zip(*map(self._word, leaves), strict=True)
         whole = Node(node.label, node.role, leaves, None, node.lifted) if is_wrapped else None
-        order = Listed((tuple(range(len(leaves))),))
+        order = template_of(Listed((tuple(range(len(leaves))),)))
         top = self._assembly.add(order, (NO_CELL,), list(symbols), whole)
         return top, [terminal for own in terminals for terminal in own]
 
@@ -148,6 +148,7 @@ class Leaves:
         return Node(tag, role, token=Token(0, word, "_", tag, "_"))
 
     def _word(self, leaf: Node) -> tuple[int, list[int]]:
-        assert leaf.token is not None
-        read = [] if leaf.token.silent else [self._assembly.terminal(self._symbol_of(leaf.token))]
-        return self._assembly.add(_LEAF, (NO_CELL,), read or [EMPTY], leaf), read
+        token, assembly = leaf.token, self._assembly
+        assert token is not None
+        read = [] if token.silent else [assembly.terminal(self._symbol_of(token))]
+        return assembly.add(_LEAF, (NO_CELL,), read or [EMPTY], leaf), read

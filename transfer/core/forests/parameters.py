@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from transfer.core.rules.mistakes import Place
 from transfer.core.rules.statements import FreeRule, OrderRule, PlaceRule, Prior, Rewrite, Rule
 
 Order = tuple[str, ...]
+CellName = tuple[str, str, str]  # a rule, a source outcome and a target outcome
+ChoiceKey = tuple[str, tuple[Order, ...], tuple[Order, ...]]
 LEXICON = Rule(Place(None, 0), "lexicon", Prior())
 MATCHED, SKIPPED, APPLIED = ("matched",), ("skipped",), ("applied",)
 ELSEWHERE = ("elsewhere",)
@@ -26,6 +29,10 @@ class Choice:
     targets: tuple[Order, ...]
     first_cell: int
     weights: tuple[float, ...] | None  # of an entry's targets
+
+    @property
+    def key(self) -> ChoiceKey:
+        return self.rule.name, self.sources, self.targets
 
     @property
     def is_reordering(self) -> bool:
@@ -77,25 +84,42 @@ class Parameters:
         self.is_kept: Bools = np.array(
             [_is_kept(c, source, target) for _, c, source, target in cells], bool
         )
-        self.is_reordering: Bools = np.array(
-            [choice.is_reordering for _, choice, *_ in cells], bool
+
+        def by_choice(values: list[Any], kind: type = bool) -> Any:
+            return np.array(values, kind)[self.choice_of]
+
+        rules = [choice.rule for choice in choices]
+        self.is_reordering: Bools = by_choice([choice.is_reordering for choice in choices])
+        self.is_place: Bools = by_choice([isinstance(rule, PlaceRule) for rule in rules])
+        self.is_cautious: Bools = by_choice([rule.prior.is_cautious for rule in rules])
+        self.is_lexical: Bools = by_choice([rule is LEXICON for rule in rules])
+        self.prior: Floats = np.where(
+            self.is_kept,
+            by_choice([rule.prior.kept for rule in rules], float),
+            by_choice([rule.prior.changed for rule in rules], float),
         )
-        self.is_place: Bools = np.array([isinstance(c.rule, PlaceRule) for _, c, *_ in cells], bool)
-        self.is_cautious: Bools = np.array([c.rule.prior.is_cautious for _, c, *_ in cells], bool)
-        self.is_lexical: Bools = np.array([choice.rule is LEXICON for _, choice, *_ in cells], bool)
-        self.prior: Floats = np.empty(len(cells))
         self._fixed = np.full(len(cells), np.nan)
         for choice in choices:
-            prior, is_kept = choice.rule.prior, choice.table(self.is_kept.astype(float)) > 0
-            choice.table(self.prior)[:] = choice.weights or np.where(
-                is_kept, prior.kept, prior.changed
-            )
-            if prior.fixed is not None and isinstance(choice.rule, PlaceRule):
-                choice.table(self._fixed)[:] = 1 - prior.fixed, prior.fixed
-            elif prior.fixed is not None:
-                each = prior.fixed / max(1, len(choice.targets) - 1)
-                choice.table(self._fixed)[:] = np.where(is_kept, 1 - prior.fixed, each)
+            fixed = choice.rule.prior.fixed
+            if choice.weights:
+                choice.table(self.prior)[:] = choice.weights
+            if fixed is not None and isinstance(choice.rule, PlaceRule):
+                choice.table(self._fixed)[:] = 1 - fixed, fixed
+            elif fixed is not None:
+                each, is_kept = (
+                    fixed / max(1, len(choice.targets) - 1),
+                    self.is_kept.astype(np.float64),
+                )
+                choice.table(self._fixed)[:] = np.where(choice.table(is_kept), 1 - fixed, each)
         self.is_fixed: Bools = ~np.isnan(self._fixed)
+
+    @classmethod
+    def of(cls, choices: Iterable[Choice]) -> Parameters:
+        """From the choices of other parameters, numbered anew."""
+        index = ChoiceIndex()
+        for choice in choices:
+            index.choice(choice.rule, choice.sources, choice.targets, choice.weights)
+        return cls(list(index.choices.values()))
 
     def __len__(self) -> int:
         return len(self.choice_of)

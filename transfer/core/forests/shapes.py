@@ -7,7 +7,8 @@ numbered features, which each node maps to its own parameter cells.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,13 +17,16 @@ from grammars.wcfg.builder import GrammarBuilder
 from grammars.wcfg.flat import FlatGrammar
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ShapeGrammar:
     """Nonterminal 0 is the node and terminal i is child i."""
 
     grammar: FlatGrammar
     feature_rules: Ints  # a rule has a feature for each place where these two name it
     features: Ints
+    num_features: int
+    num_nonterminals: int
+    rule_counts: Ints  # of each nonterminal
 
 
 class _ShapeBuilder:
@@ -30,15 +34,18 @@ class _ShapeBuilder:
         self.grammar = GrammarBuilder()
         self.top = self.grammar.nonterminal("")
         self.children = [self.grammar.terminal(str(child)) for child in range(children)]
-        self._features: list[tuple[int, int]] = []
+        self._features: list[int] = []
+        self._feature_rules: list[int] = []
 
     def add(self, head: int, symbols: list[int], features: list[int]) -> None:
-        rule = self.grammar.add(head, symbols)
-        self._features += [(rule, feature) for feature in features]
+        self._feature_rules += [self.grammar.add(head, symbols)] * len(features)
+        self._features += features
 
-    def build(self) -> ShapeGrammar:
-        rules, features = np.array(self._features, np.int64).reshape(-1, 2).T
-        return ShapeGrammar(self.grammar.build(self.top), self.grammar.places()[rules], features)
+    def build(self, num_features: int) -> ShapeGrammar:
+        rules, features = np.array(self._feature_rules, int), np.array(self._features, int)
+        grammar, places = self.grammar.build(self.top), self.grammar.places()
+        sizes = grammar.num_nonterminals, np.diff(grammar.first_rule)
+        return ShapeGrammar(grammar, places[rules], features, num_features, *sizes)
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,7 @@ class Listed:
         builder = _ShapeBuilder(len(self.orders[0]))
         for index, order in enumerate(self.orders):
             builder.add(builder.top, [builder.children[child] for child in order], [index])
-        return builder.build()
+        return builder.build(len(self.orders))
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class Options:
         children = iter(builder.children)
         for index, size in enumerate(self.sizes):
             builder.add(builder.top, [next(children) for _ in range(size)], [index])
-        return builder.build()
+        return builder.build(len(self.sizes))
 
 
 @dataclass(frozen=True)
@@ -95,34 +102,44 @@ class Permuted:
         def between(first: int, last: int) -> list[int]:
             return [symbol for block in blocks[first:last] for symbol in block]
 
+        before, after = between(0, places[0]), between(places[-1] + 1, len(blocks))
+        gaps = [between(one + 1, other) for one, other in pairwise(places)]
+        # For each movable block: the places open to it, and the others that it must not pass.
+        steps = [{n for n in range(count) if self._allows(own, places[n])} for own in places]
+        ordered = (
+            {pair[::-1] for pair in self.precedences} if not opens_sentence else self.precedences
+        )
+        barriers = [{n for n in range(count) if (own, places[n]) in ordered} for own in places]
+
         @cache
         def fill(group: tuple[int, ...]) -> list[int] | None:
             """The symbols that put this group of blocks in its places, if any order can."""
             step = len(group) - 1 if opens_sentence else count - len(group)
             ways = []
-            for mover in group:
-                others = tuple(other for other in group if other != mover)
-                pairs = [(other, mover) if opens_sentence else (mover, other) for other in others]
-                if not self._allows(places[mover], places[step], pairs):
+            for rank, mover in enumerate(group):
+                others = group[:rank] + group[rank + 1 :]
+                if step not in steps[mover] or not barriers[mover].isdisjoint(others):
                     continue
                 block = blocks[places[mover]]
                 if not others:
                     return block
-                if (rest := fill(others)) is not None:
-                    if opens_sentence:
-                        symbols = [*rest, *between(places[step - 1] + 1, places[step]), *block]
-                    else:
-                        symbols = [*block, *between(places[step] + 1, places[step + 1]), *rest]
-                    features = [first * count + second for first, second in pairs]
+                if (rest := fill(others)) is None:
+                    continue
+                if opens_sentence:
+                    symbols = rest + gaps[step - 1] + block
+                    features = [other * count + mover for other in others]
+                else:
+                    symbols = block + gaps[step] + rest
+                    features = [mover * count + other for other in others]
+                if self.watched:
                     features += self._place_features(mover, step)
                     if len(others) == 1:
                         features += self._place_features(
                             others[0], 0 if opens_sentence else count - 1
                         )
-                    ways.append((symbols, features))
+                ways.append((symbols, features))
             if not ways:
                 return None
-            before, after = between(0, places[0]), between(places[-1] + 1, len(blocks))
             is_whole_node = len(group) == count and not before and not after
             head = builder.top if is_whole_node else builder.grammar.nonterminal()
             for symbols, features in ways:
@@ -132,7 +149,7 @@ class Permuted:
             return [head]
 
         fill(tuple(range(count)))
-        return builder.build()
+        return builder.build(count**2 + 2 * len(self.watched))
 
     def _place_features(self, mover: int, step: int) -> list[int]:
         first = len(self.movable) ** 2
@@ -166,12 +183,9 @@ class Permuted:
             for n in range(self.block_sizes[b])
         )
 
-    def _allows(self, block: int, place: int, pairs: list[tuple[int, int]]) -> bool:
-        """Whether a block may take a place, with these pairs of movable blocks in this order."""
+    def _allows(self, block: int, place: int) -> bool:
+        """Whether a block may take a place, going by the blocks that do not move."""
         return not any(
-            (self.movable[second], self.movable[first]) in self.precedences
-            for first, second in pairs
-        ) and not any(
             (second == block and first > place and first not in self.movable)
             or (first == block and second < place and second not in self.movable)
             for first, second in self.precedences
@@ -179,3 +193,13 @@ class Permuted:
 
 
 Shape = Listed | Options | Permuted
+
+
+@lru_cache(maxsize=4096)
+def template_of(shape: Shape, opens_sentence: bool = False) -> ShapeGrammar:
+    return shape.template(opens_sentence)
+
+
+@cache
+def options(*sizes: int) -> ShapeGrammar:
+    return template_of(Options(sizes))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,14 +14,16 @@ from fst.acceptor import Acceptor
 from fst.support.arrays import Floats, Ints, log_of, sum_by
 from fst.support.files import InputError
 from grammars.wcfg.blocked import BlockedSampler
-from grammars.wcfg.sampling import Draws
+from grammars.wcfg.sampling import Draws, ForestSampler, Streams
 from transfer import defaults
 from transfer.core.forests.corpus import Forests
-from transfer.core.forests.parameters import Parameters
+from transfer.core.forests.parameters import CellName, Parameters
 from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.settings import Settings
+from transfer.core.rules.statements import RuleSet
 
 State = dict[str, NDArray[Any]]
+Tendencies = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -107,15 +110,37 @@ class Learner(ABC):
         return cls(engine, evidence.lm)
 
     @classmethod
-    def frozen(
-        cls, engine: Engine, evidence: Evidence, settings: Settings, log_weights: Floats
-    ) -> Learner:
-        """One that draws trees under weights that were learned before."""
-        return _Frozen(engine, evidence.lm, log_weights)
+    def words_to_learn_from(cls, evidence: Evidence, settings: Settings) -> int | None:
+        """Of the source. With None it learns from all trees, and its last sweeps are written."""
+        return None
 
     @classmethod
-    def prior_log_weights(cls, parameters: Parameters) -> Floats:
-        return log_of(mean_weights(parameters, 0.0))
+    def rules_in_use(cls, rules: RuleSet, weights: Mapping[CellName, float] | None) -> RuleSet:
+        """Before there are `weights`, and once they have been learned."""
+        return rules.without_cautious()
+
+    @classmethod
+    def unmet_log_weights(
+        cls,
+        parameters: Parameters,
+        rules: RuleSet,
+        tendencies: Tendencies,
+        share_of: Callable[[str], float] | None,
+    ) -> Floats:
+        """For choices that the learning never met. `share_of` gives a translation's frequency."""
+        return np.where(parameters.is_lexical, 0.0, log_of(mean_weights(parameters, 0.0)))
+
+    @classmethod
+    def draw_trees(
+        cls,
+        forests: Forests,
+        sampler: ForestSampler,
+        evidence: Evidence,
+        rule_log_weights: Floats,
+        rng: np.random.Generator | Streams,
+    ) -> Draws:
+        """Target trees to write, under a model that has been learned."""
+        return sampler.draw(evidence.lm, rule_log_weights, rng)
 
     @classmethod
     def log_weights_for_drawing(
@@ -143,6 +168,14 @@ class Learner(ABC):
     def weights(self) -> Floats:
         """The present estimate of each cell."""
 
+    def is_settled(self) -> bool:
+        """Whether more sweeps would change little."""
+        return False
+
+    def tendencies(self) -> Tendencies:
+        """What it has learned beyond the choices that it met."""
+        return {}
+
     def notes(self) -> list[str]:
         """What the user should be warned of, once the learning is over."""
         return []
@@ -161,15 +194,3 @@ class Learner(ABC):
         )
         self.state["rules"] = result.draws.rules
         return result
-
-
-class _Frozen(Learner):
-    def __init__(self, engine: Engine, lm: Acceptor, log_weights: Floats) -> None:
-        super().__init__(engine, lm)
-        self._log_weights = log_weights
-
-    def sweep(self) -> Sweep:
-        return self._draw_under(self._log_weights, self._lm)
-
-    def weights(self) -> Floats:
-        return np.exp(self._log_weights)

@@ -63,6 +63,8 @@ class Contrast:
         wanted = sum_by(classes[of_label], in_text / max(1, in_text.sum()), len(own) + 1)
         made = sum_by(self._class_of_terminal, in_output, len(own) + 1)
         self._lack = self._lack_of(wanted, made)
+        supplied = np.unique(self._class_of_terminal[is_at_stake]) + 1
+        self._lack[supplied] += constants.surplus_weight * self._lack_of(made, wanted)[supplied]
         if on_words:
             # A word may be missing only because the lexicon lacks it.
             self._lack[
@@ -82,12 +84,12 @@ class Contrast:
     def word_rewards(self, terminals: Ints, offsets: Ints) -> Acceptor:
         """What the rewards of words have beyond their cautious form."""
         trie = NgramTrie(self._vocabulary)
-        _, wanted, expected = next(self._counts(trie, terminals, offsets))
+        _, wanted, expected = next(self._counts(trie, terminals, offsets, 1))
         full, cautious = (self._word_rewards(wanted, expected, own) for own in (False, True))
         return TrieLayout(trie).automaton(self._constants.tilt * (full - cautious))
 
     def rewards(
-        self, terminals: Ints, offsets: Ints, *, cautious: bool = False
+        self, terminals: Ints, offsets: Ints, *, cautious: bool = False, longest: int | None = None
     ) -> tuple[Acceptor, float]:
         """An automaton that pays each n-gram its reward, times the tilt; and the mismatch.
 
@@ -95,7 +97,7 @@ class Contrast:
         """
         constants, trie = self._constants, NgramTrie(self._vocabulary)
         rewards, mismatch = np.zeros(0), 0.0
-        for length, wanted, expected in self._counts(trie, terminals, offsets):
+        for length, wanted, expected in self._counts(trie, terminals, offsets, longest):
             if length == 1:
                 reward = self._word_rewards(wanted, expected, cautious)
                 inherited = np.zeros(len(reward))
@@ -112,13 +114,14 @@ class Contrast:
         return TrieLayout(trie).automaton(constants.tilt * rewards), mismatch
 
     def _counts(
-        self, trie: NgramTrie, terminals: Ints, offsets: Ints
+        self, trie: NgramTrie, terminals: Ints, offsets: Ints, longest: int | None
     ) -> Iterator[tuple[int, Floats, Floats]]:
         """Grow the trie, and give each length's counts in the text and in as many words of output."""
         text, vocabulary = self._text, self._vocabulary
         stream = vocabulary.mark_sentences(self._class_of_terminal[terminals], offsets)
-        output = Windows.of(stream, vocabulary, len(text.tokens))
-        tokens = np.hstack([text.tokens, output.tokens])
+        in_text = text.tokens[:longest]
+        output = Windows.of(stream, vocabulary, len(in_text))
+        tokens = np.hstack([in_text, output.tokens])
         counts = np.append(
             text.counts * self._scale, output.counts * self._words / max(1, len(terminals))
         )
@@ -129,9 +132,9 @@ class Contrast:
                 goes_on = is_common[nodes] & (tokens[length - 2, runs] != vocabulary.end)
                 runs, first = runs[goes_on], len(trie)
                 nodes = trie.grow(nodes[goes_on], tokens[length - 1, runs])
-            in_text, size = runs < len(text.counts), len(trie) - first
-            wanted = sum_by(nodes - first, counts[runs] * in_text, size)
-            yield length, wanted, sum_by(nodes - first, counts[runs] * ~in_text, size)
+            is_text, size = runs < len(text.counts), len(trie) - first
+            wanted = sum_by(nodes - first, counts[runs] * is_text, size)
+            yield length, wanted, sum_by(nodes - first, counts[runs] * ~is_text, size)
 
     def _word_rewards(self, wanted: Floats, expected: Floats, cautious: bool) -> Floats:
         reward = (wanted - expected) / (expected + self._constants.pseudocount)

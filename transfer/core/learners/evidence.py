@@ -58,13 +58,23 @@ class Evidence:
             return sum(map(len, self.sentences))
         return round(min(estimate_text_size(self.lm) or _ASSUMED_TOKENS, _GENERATED_TOKENS))
 
-    def shares(self, words: Sequence[str]) -> Floats:
-        """Each word's share of the text, with one added to its count."""
+    @cached_property
+    def _label_shares(self) -> Floats:
         assert self.text is not None
         # The extra last place is where NO_LABEL points.
         counts = np.bincount(self.text, minlength=self.vocabulary.width + 1)
-        total = len(self.text) - counts[self.vocabulary.begin] + 1
-        return np.asarray((counts[self.lm.labels(words)] + 1) / total)
+        return np.asarray((counts + 1) / (len(self.text) - counts[self.vocabulary.begin] + 1))
+
+    def shares(self, words: Sequence[str]) -> Floats:
+        """Each word's share of the text, with one added to its count."""
+        return self._label_shares[self.lm.labels(words)]
+
+    def without_text(self, *, keeps_shares: bool) -> Evidence:
+        """As little as a learned model needs."""
+        result = Evidence(self.lm, self.order)
+        if keeps_shares and self.text is not None:
+            vars(result)["_label_shares"] = self._label_shares
+        return result
 
     def ngrams(self, classes: Ints, vocabulary: Vocabulary) -> Windows:
         """The text's n-gram counts, with each of the model's labels read as one of `vocabulary`."""

@@ -8,6 +8,7 @@ forests with that automaton shifts their expected counts, and the shift is the g
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import cached_property
 
@@ -15,21 +16,31 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from fst.acceptor import Acceptor, any_string
+from fst.acceptor import any_string
 from fst.support.arrays import Floats, log_sum_by, sum_by
 from fst.support.files import InputError
-from grammars.wcfg.sampling import Draws
+from grammars.wcfg.sampling import Draws, ForestSampler, Streams
 from transfer.core.forests.corpus import Forests
-from transfer.core.forests.parameters import Parameters
+from transfer.core.forests.parameters import (
+    APPLIED,
+    LEXICON,
+    MATCHED,
+    SKIPPED,
+    CellName,
+    Parameters,
+)
 from transfer.core.learners import release_1
-from transfer.core.learners.base import Engine, Learner, State, Sweep
+from transfer.core.learners.base import Engine, Learner, State, Sweep, Tendencies
 from transfer.core.learners.contrast import Contrast
 from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.objective import CONSTANTS
 from transfer.core.learners.observed import observed_orders
 from transfer.core.learners.settings import Settings
-from transfer.core.learners.tying import factor_matrix
+from transfer.core.learners.tying import Tying, source_orders
+from transfer.core.rules.statements import Rewrite, RuleSet
 
+_WORD_LAYERS = ("word", "lemma")
+_WATCHED_SWEEPS = 5  # the first and the last have seen the same half of the trees
 SMALL_TEXT = 1000  # tokens; below this, most of the prior is left standing
 
 
@@ -85,10 +96,67 @@ class Match(Learner):
         return cls(engine, evidence, settings)
 
     @classmethod
-    def frozen(
-        cls, engine: Engine, evidence: Evidence, settings: Settings, log_weights: Floats
-    ) -> Learner:
-        return cls(engine, evidence, settings, log_weights)
+    def words_to_learn_from(cls, evidence: Evidence, settings: Settings) -> int | None:
+        """Output that is far more than the text would be counted more finely than the text can be.
+
+        The n-grams of words are too many for that ever to be so.
+        """
+        if settings.on in _WORD_LAYERS:
+            return CONSTANTS.most_words
+        wanted = CONSTANTS.source_per_tag * CONSTANTS.effective(evidence.tokens)
+        return max(CONSTANTS.fewest_words, round(wanted))
+
+    @classmethod
+    def rules_in_use(cls, rules: RuleSet, weights: Mapping[CellName, float] | None) -> RuleSet:
+        if weights is None:
+            return rules
+
+        def has_gained(rule: Rewrite) -> bool:
+            skipped, applied = (
+                weights.get((rule.name, *MATCHED, *outcome), 0.0) for outcome in (SKIPPED, APPLIED)
+            )
+            return applied * rule.prior.kept > CONSTANTS.least_gain * skipped * rule.prior.changed
+
+        return rules.without_cautious([rule.name for rule in rules.rewrites if has_gained(rule)])
+
+    @classmethod
+    def unmet_log_weights(
+        cls,
+        parameters: Parameters,
+        rules: RuleSet,
+        tendencies: Tendencies,
+        share_of: Callable[[str], float] | None,
+    ) -> Floats:
+        """The prior, moved by the factors that they share with choices that were met."""
+        log_weights = cls.prior_log_weights(parameters)
+        if factors := tendencies.get("factors"):
+            matrix, names = Tying(rules, tendencies.get("seen", {}), CONSTANTS).matrix(parameters)
+            log_weights += matrix @ np.array([factors.get(name or "", 0.0) for name in names])
+        for choice in parameters.choices:
+            if share_of and choice.rule is LEXICON:
+                shares = [share_of(target) for (target,) in choice.targets]
+                choice.table(log_weights)[:] += np.log([s or max(shares) or 1 for s in shares])
+        return normalized(parameters, log_weights)
+
+    @classmethod
+    def draw_trees(
+        cls,
+        forests: Forests,
+        sampler: ForestSampler,
+        evidence: Evidence,
+        rule_log_weights: Floats,
+        rng: np.random.Generator | Streams,
+    ) -> Draws:
+        """Under the weights alone; then each translation again, by how well it fits where it stands."""
+        grammar, (rules, owners, terminals) = forests.grammar, forests.lexical_rules
+        draws = sampler.draw(evidence.lm.support(grammar.terminals), rule_log_weights, rng)
+        if not len(rules):
+            return draws
+        weights = np.where(np.diff(grammar.first_rule)[grammar.heads] == 1, 0.0, -np.inf)
+        weights[draws.rules] = 0.0
+        log_shares = np.log(evidence.shares(grammar.terminals)[terminals])
+        weights[rules] = rule_log_weights[rules] - sum_by(owners, log_shares, len(rules))
+        return sampler.draw(evidence.lm, weights, rng)
 
     @classmethod
     def prior_log_weights(cls, parameters: Parameters) -> Floats:
@@ -109,25 +177,25 @@ class Match(Learner):
         """Each node's orders share a weight of 1, so that a rewrite's weight is its rate."""
         return forests.locally_normalized(forests.log_weights(log_weights))
 
-    def __init__(
-        self, engine: Engine, evidence: Evidence, settings: Settings, start: Floats | None = None
-    ) -> None:
-        """`start` has log weights, by default the prior's."""
+    def __init__(self, engine: Engine, evidence: Evidence, settings: Settings) -> None:
         super().__init__(engine, evidence.lm)
         if evidence.text is None:
             raise InputError("the language model's weights are not those of a probability model")
         self._evidence, self._temperature = evidence, settings.temperature
-        self._on_words = settings.on in ("word", "lemma")
+        self._on_words = settings.on in _WORD_LAYERS
+        self._rough_sweeps = min(CONSTANTS.rough_sweeps, 2 * settings.sweeps // 3)
         forests = self.forests
         self._observed = observed_orders(evidence.trees, forests) if evidence.trees else None
-        self._start = self._informed_prior(evidence) if start is None else start
+        self._start = self._informed_prior(evidence)
         first = engine.sampler.exact.draw(
             any_string(), self.rule_log_weights(forests, self._start), engine.rng
         )
         tokens = len(first.terminals) + 2 * len(forests.roots)
+        self._words = sum(len(tree.words()) for tree in forests.trees)
         self._draws = min(CONSTANTS.most_draws, -(-CONSTANTS.sample_tokens // tokens))
-        self._source_counts = forests.count_cells(first.rules)
-        self._matrix = factor_matrix(forests, self._source_counts, CONSTANTS)
+        self._seen = source_orders(forests.parameters, forests.count_cells(first.rules))
+        tying = Tying(forests.rules, self._seen, CONSTANTS)
+        self._matrix, self._factor_names = tying.matrix(forests.parameters)
         self.state = {name: np.zeros(self._matrix.shape[1]) for name in ("factors", "velocity")}
 
     def resume(self, state: State, checkpoint_format: int) -> None:
@@ -135,7 +203,7 @@ class Match(Learner):
             self.state = state
             return
         start = self._informed_prior(Evidence(self._lm, self._evidence.order))
-        learned = start + release_1.shifts(self.forests, self._source_counts, state["factors"])
+        learned = start + release_1.shifts(self.forests, self._seen, state["factors"])
         self.state["factors"] = release_1.refit(self.forests, self._matrix, learned, self._start)
 
     @cached_property
@@ -179,13 +247,22 @@ class Match(Learner):
 
     def sweep(self) -> Sweep:
         forests, sampler, rng = self.forests, self.engine.sampler, self.engine.rng
-        rule_weights = self.rule_log_weights(forests, self._log_weights())
+        done = self.state.get("sweeps", np.zeros(1, int))
+        is_rough, log_weights = done[0] < self._rough_sweeps, self._log_weights()
+        if not is_rough:
+            log_weights = self._without_idle_rewrites(log_weights)
+        rule_weights = self.rule_log_weights(forests, log_weights)
         alone = sampler.exact.draw(any_string(), rule_weights, rng, self._draws, expect=True)
         output, parameters = (alone.terminals, alone.terminal_offsets), forests.parameters
         cautious = bool(parameters.is_cautious.any())
-        rewards, mismatch = self._contrast.rewards(*output, cautious=cautious)
-        rewarded = sampler.draw(rewards, rule_weights, rng, None, expect=True)
-        shift = forests.shift(alone, rewarded)
+        rewards, mismatch = self._contrast.rewards(
+            *output, cautious=cautious, longest=2 if is_rough else None
+        )
+        is_large = self._words >= CONSTANTS.halved_from and len(forests.roots) > 1
+        is_halved = is_large and not (is_rough or self._on_words) and self._evidence.order > 2
+        half = np.arange(done[0] % 2, len(forests.roots), 2) if is_halved else None
+        rewarded = sampler.draw(rewards, rule_weights, rng, None, expect=True, chosen=half)
+        shift = forests.shift(alone, rewarded, half)
         if cautious and (others := ~(parameters.is_reordering | parameters.is_cautious)).any():
             words = self._contrast.word_rewards(*output)
             by_words = sampler.exact.draw(words, rule_weights, rng, expect=True)
@@ -195,7 +272,23 @@ class Match(Learner):
         scale /= max(1, len(alone.terminals))
         counts = forests.expect_cells(alone)
         self._update(counts * scale, shift * scale / CONSTANTS.tilt)
+        recent = [] if is_rough else [*self.state.get("recent", ()), counts][-_WATCHED_SWEEPS:]
+        self.state |= {"sweeps": done + 1, "recent": np.array(recent)}
         return Sweep(rewarded, counts, mismatch)
+
+    def _without_idle_rewrites(self, log_weights: Floats) -> Floats:
+        """Cautious ones that the text has not spoken for get no weight, and so cost no time."""
+        parameters = self.forests.parameters
+        gains = np.subtract(
+            log_weights, self._start, where=~parameters.is_fixed, out=np.zeros(len(parameters))
+        )
+        applied = np.flatnonzero(
+            parameters.is_cautious & ~parameters.is_kept & ~parameters.is_fixed
+        )
+        idle = applied[gains[applied] - gains[applied - 1] <= math.log(CONSTANTS.least_gain)]
+        result = log_weights.copy()
+        result[idle], result[idle - 1] = -np.inf, 0.0
+        return result
 
     def _update(self, counts: Floats, gradient: Floats) -> None:
         """A damped Newton step on the factors, taking each choice as independent of the others."""
@@ -220,7 +313,7 @@ class Match(Learner):
         velocity = CONSTANTS.momentum * self.state["velocity"]
         velocity[velocity * step < 0] *= 1 - CONSTANTS.braking
         velocity += CONSTANTS.step * step
-        self.state = {
+        self.state |= {
             "factors": factors + velocity,
             "velocity": velocity,
             "rough_steps": rough_steps,
@@ -241,28 +334,25 @@ class Match(Learner):
         wanted = observed * alone / sum_by(targets, alone, 0)[targets]
         return wanted, alone * (sum_by(choices, wanted, 0) / sum_by(choices, alone, 0))[choices]
 
-    @cached_property
-    def _allowed(self) -> Acceptor:
-        return self._lm.support(self.forests.grammar.terminals)
+    def is_settled(self) -> bool:
+        recent = self.state.get("recent", np.zeros((0, 0)))
+        if len(recent) < _WATCHED_SWEEPS:
+            return False
+        changed = np.abs(recent[-1] - recent[0]).sum() / 2
+        return bool(changed <= CONSTANTS.settled_share * recent[-1].sum())
+
+    def tendencies(self) -> Tendencies:
+        factors = zip(self._factor_names, self.state["factors"].tolist(), strict=True)
+        return {"seen": self._seen, "factors": {name: value for name, value in factors if name}}
 
     def sample(self) -> Sweep:
-        forests = self.forests
+        forests, sampler = self.forests, self.engine.sampler.exact
+        learned = self._without_idle_rewrites(self._log_weights())
         weights = self.rule_log_weights(
-            forests, sharpened(forests.parameters, self._log_weights(), self._temperature)
+            forests, sharpened(forests.parameters, learned, self._temperature)
         )
-        draws = self._in_context(self.engine.draw(self._allowed, weights, None).draws, weights)
+        draws = self.draw_trees(forests, sampler, self._evidence, weights, self.engine.rng)
         return Sweep(draws, forests.count_cells(draws.rules), math.nan)
-
-    def _in_context(self, draws: Draws, rule_weights: Floats) -> Draws:
-        """With all else frozen, each translation is drawn again, by how well it fits where it stands."""
-        grammar, (rules, owners, terminals) = self.forests.grammar, self.forests.lexical_rules
-        if not len(rules):
-            return draws
-        weights = np.where(np.diff(grammar.first_rule)[grammar.heads] == 1, 0.0, -np.inf)
-        weights[draws.rules] = 0.0
-        log_shares = np.log(self._evidence.shares(grammar.terminals)[terminals])
-        weights[rules] = rule_weights[rules] - sum_by(owners, log_shares, len(rules))
-        return self.engine.sampler.exact.draw(self._lm, weights, self.engine.rng)
 
     def weights(self) -> Floats:
         return np.exp(self._log_weights())

@@ -19,7 +19,8 @@ often they use a word and no order can mend that. O_k is taken in the direction 
 output which the text lacks, and hardly for text which no rule can produce.
 
 A rewrite marked `[cautious]` is a guess about any language. For its factor, W has only the words
-that the text has far less of than genre explains, since nothing else about their number is its doing.
+that the text has far less of than genre explains, and those that a rewrite supplies and the text has
+far more of. Nothing else about the number of words is its doing.
 
 Minus the derivative of L by e(g), with the scaling held still, is the reward of g (`contrast`).
 """
@@ -40,15 +41,17 @@ class Constants:
     harmony_spread: float = 1.2
     outcome_spread: float = 1.5  # of a listed order, a rewrite or a translation
     cautious_spread: float = 0.4  # of a rewrite that is marked so
-    place_spread: float = 1.0
+    least_gain: float = 3.0  # by which its odds must grow, for such a rewrite to be used at all
+    place_spread: float = 2.5
     refined_spread: float = 0.3  # of a refinement's difference from the rule that it refines
-    refined_harmony_spread: float = 0.4
+    refined_harmony_spread: float = 0.8
     across_head: float = 0.15  # how far a pair from opposite sides follows its members' sides
 
     # The evidence.
     pseudocount: float = 3.0
     word_weight: float = 3.0
     cautious_word_weight: float = 1.0
+    surplus_weight: float = 0.5  # of a word that the text has far more of, against far less
     genre_factor: float = 1.5  # by which a word's frequency may differ within one language
     fading: float = 0.7
     largest_reward: float = 4.0
@@ -62,7 +65,15 @@ class Constants:
     momentum: float = 0.75
     braking: float = 0.5  # the share of its momentum that a factor loses once it has overshot
     damping: float = 0.3
-    sample_tokens: int = 200_000  # of output, in which e is counted
+    rough_sweeps: int = 10  # the first ones, which are cheap because they count only bigrams
+    halved_from: int = (
+        10_000  # words; with so many, the later sweeps take half of the trees in turn
+    )
+    settled_share: float = 0.015  # of all cases, that may still change in four sweeps
+    source_per_tag: float = 1.0  # words of the source to learn from, for each tag of the text
+    fewest_words: int = 12_000  # of the source to learn from, if it has them
+    most_words: int = 300_000
+    sample_tokens: int = 100_000  # of output, in which e is counted
     most_draws: int = 100  # of each tree, for that sample
 
     def effective(self, tokens: int) -> float:

@@ -9,10 +9,10 @@ from scipy.sparse.linalg import lsqr
 from fst.support.arrays import Floats
 from transfer.core.forests.corpus import Forests
 from transfer.core.learners.objective import Constants
-from transfer.core.learners.tying import factor_matrix
+from transfer.core.learners.tying import Tying
 
 
-def shifts(forests: Forests, source_counts: Floats, factors: Floats) -> Floats:
+def shifts(forests: Forests, seen: dict[str, float], factors: Floats) -> Floats:
     """What its factors added to each cell's log weight."""
     freedom = 0.2 if forests.parameters.is_lexical.any() else 1.0
     constants = Constants(
@@ -22,7 +22,8 @@ def shifts(forests: Forests, source_counts: Floats, factors: Floats) -> Floats:
         outcome_spread=1.5,
         across_head=0.15,
     )
-    return np.asarray(factor_matrix(forests, source_counts, constants) @ factors)
+    matrix, _ = Tying(forests.rules, seen, constants).matrix(forests.parameters)
+    return np.asarray(matrix @ factors)
 
 
 def refit(forests: Forests, matrix: sparse.csr_array, learned: Floats, start: Floats) -> Floats:

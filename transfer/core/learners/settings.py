@@ -27,10 +27,12 @@ class Settings:
     seed: int
     encoding: str | None
     skip_bad: bool
+    learn_from: int | None = None  # words of the source; 0 for all, and None for the learner to say
 
     def __post_init__(self) -> None:
         check_settings(self.order, self.smoothing, self.pseudocount)
         check_layer(self.on)
         require_at_least(sweeps=(self.sweeps, 0), samples=(self.samples, 1), seed=(self.seed, 0))
+        require_at_least(learn_from=(self.learn_from, 0))
         require_at_least(chains=(self.chains, 1), budget=(self.budget, 0))
         require_at_least(temperature=(self.temperature, 0.01))

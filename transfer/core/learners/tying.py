@@ -13,8 +13,7 @@ settles every pair, and the sharing fills the rest in as languages tend to:
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy import sparse
@@ -22,57 +21,63 @@ from scipy import sparse
 from fst.support.arrays import Floats
 from grammars.treebanks.labels import split_label
 from grammars.treebanks.tree import HEAD
-from transfer.core.forests.corpus import Forests
-from transfer.core.forests.parameters import Choice
+from transfer.core.forests.parameters import Choice, Parameters
 from transfer.core.learners.objective import Constants
 from transfer.core.rules.patterns import without_conditions
-from transfer.core.rules.statements import FreeRule, OrderRule, PlaceRule, Rule
+from transfer.core.rules.statements import FreeRule, OrderRule, PlaceRule, Rule, RuleSet
 
-_Factors = Iterator[tuple[Hashable, float]]
+_Name = tuple[str | int, ...]  # it begins with a cell's number if only one choice has the factor
+_Factors = Iterator[tuple[_Name, float]]
+_SEPARATOR = "\t"
 
 
-def factor_matrix(
-    forests: Forests, source_counts: Floats, constants: Constants
-) -> sparse.csr_array:
-    """Cells by factors. `source_counts` has each source order's frequency in its row of cells."""
-    tying = _Tying(forests, source_counts, constants)
-    columns: dict[Hashable, int] = {}
-    entries: dict[tuple[int, int], float] = defaultdict(float)
-    for choice in forests.parameters.choices:
-        for source in range(len(choice.sources) if choice.rule.prior.fixed is None else 0):
-            for target in range(len(choice.targets)):
-                for name, value in tying.factors(choice, source, target):
+def source_orders(parameters: Parameters, source_counts: Floats) -> dict[str, float]:
+    """How often the source has each child on each side of its head, by rule."""
+    return {
+        _SEPARATOR.join([choice.rule.name, *order]): count
+        for choice in parameters.choices
+        if isinstance(choice.rule, FreeRule) and HEAD in choice.sources[0]
+        for order, count in zip(
+            choice.sources, choice.table(source_counts).sum(axis=1).tolist(), strict=True
+        )
+    }
+
+
+class Tying:
+    def __init__(self, rules: RuleSet, seen: Mapping[str, float], constants: Constants) -> None:
+        """`seen` is from `source_orders`."""
+        self._constants, self._harmonies = constants, rules.harmonies
+        self._refined = {rule.name: rules.refined_by(rule) for rule in rules.rules}
+        self._seen = {tuple(name.split(_SEPARATOR)): count for name, count in seen.items()}
+        self._leanings: dict[tuple[str, str, str], list[tuple[_Name, float]]] = {}
+
+    def matrix(self, parameters: Parameters) -> tuple[sparse.csr_array, list[str | None]]:
+        """Cells by factors; and the name of each factor that other choices could have too."""
+        columns: dict[_Name, int] = {}
+        cells, places, values = [], [], []
+        for choice in (own for own in parameters.choices if own.rule.prior.fixed is None):
+            for source in range(len(choice.sources)):
+                for target, name, value in self._factors(choice, source):
                     if value:
-                        column = columns.setdefault(name, len(columns))
-                        entries[choice.cell(source, target), column] += value
-    places = [[cell for cell, _ in entries], [column for _, column in entries]]
-    shape = len(forests.parameters), len(columns)
-    return sparse.csr_array(
-        (np.array(list(entries.values())), tuple(np.array(places, int))), shape=shape
-    )
+                        cells.append(choice.cell(source, target))
+                        places.append(columns.setdefault(name, len(columns)))
+                        values.append(value)
+        entries = np.array(cells, int), np.array(places, int)
+        matrix = sparse.csr_array((np.array(values), entries), (len(parameters), len(columns)))
+        return matrix, [
+            None if isinstance(name[0], int) else _SEPARATOR.join(map(str, name))
+            for name in columns
+        ]
 
-
-class _Tying:
-    def __init__(self, forests: Forests, source_counts: Floats, constants: Constants) -> None:
-        self._constants = constants
-        self._harmonies = forests.rules.harmonies
-        self._refined = {rule.name: forests.rules.refined_by(rule) for rule in forests.rules.rules}
-        self._seen = {
-            (choice.rule.name, *order): count
-            for choice in forests.parameters.choices
-            for order, count in zip(
-                choice.sources, choice.table(source_counts).sum(axis=1), strict=True
-            )
-        }
-
-    def factors(self, choice: Choice, source: int, target: int) -> _Factors:
-        if not isinstance(choice.rule, FreeRule):
-            yield from self._outcome(choice, target)
-            return
-        # The two orders of a pair each take half of its log odds.
-        half = 0.5 if source == target else -0.5
-        for name, value in self._staying(choice.rule, *choice.sources[source]):
-            yield name, half * value
+    def _factors(self, choice: Choice, source: int) -> Iterator[tuple[int, _Name, float]]:
+        staying = None
+        if isinstance(choice.rule, FreeRule):
+            staying = list(self._staying(choice.rule, *choice.sources[source]))
+        for target in range(len(choice.targets)):
+            # The two orders of a pair each take half of its log odds.
+            share = 1.0 if staying is None else 0.5 if source == target else -0.5
+            for name, value in self._outcome(choice, target) if staying is None else staying:
+                yield target, name, share * value
 
     def _levels(self, rule: Rule, names: tuple[str, ...]) -> list[tuple[str, ...]]:
         """The rule's name with these children's, and then the ever wider cases that it refines."""
@@ -90,9 +95,9 @@ class _Tying:
             yield from ((level, constants.refined_spread) for level in narrower)
             yield widest, constants.outcome_spread
         elif isinstance(choice.rule, PlaceRule):
-            yield choice.first_cell, constants.place_spread * target
+            yield (choice.first_cell,), constants.place_spread * target
         elif choice.rule.prior.is_cautious:
-            yield choice.first_cell, constants.cautious_spread * target
+            yield (choice.first_cell,), constants.cautious_spread * target
         else:
             yield (choice.first_cell, target), constants.outcome_spread
 
@@ -115,16 +120,21 @@ class _Tying:
         yield from self._leaning(rule, HEAD, second, (both_right + across * apart) / total)
 
     def _leaning(self, rule: FreeRule, first: str, second: str, share: float) -> _Factors:
+        if (key := (rule.name, first, second)) not in self._leanings:
+            self._leanings[key] = [f for f in self._full_leaning(rule, first, second) if f[1]]
+        return ((name, share * value) for name, value in self._leanings[key])
+
+    def _full_leaning(self, rule: FreeRule, first: str, second: str) -> _Factors:
         constants = self._constants
         *narrower, widest = self._levels(rule, (first, second))
         for name, one, other in narrower:
-            yield from _side((name,), one, other, share * constants.refined_spread)
-        yield from _side(widest[:1], widest[1], widest[2], share * constants.side_spread)
+            yield from _side((name,), one, other, constants.refined_spread)
+        yield from _side(widest[:1], widest[1], widest[2], constants.side_spread)
         one, other = (split_label(name.partition("/")[0])[0] for name in widest[1:])
-        yield from _side((), one, other, share * constants.side_spread)
+        yield from _side((), one, other, constants.side_spread)
         for harmony in self._harmonies:
-            direction = share * harmony.direction(first, second)
-            yield harmony.name, direction * constants.harmony_spread
+            direction = harmony.direction(first, second)
+            yield ("harmony", harmony.name), direction * constants.harmony_spread
             for name in dict.fromkeys(level[0] for level in narrower if level[0] != widest[0]):
                 yield ("harmony", harmony.name, name), direction * constants.refined_harmony_spread
 

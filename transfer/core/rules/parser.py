@@ -87,7 +87,13 @@ def parse_rules(
 @cache
 def _parser() -> lark.Lark:
     syntax = Path(__file__).with_name("syntax.lark").read_text(encoding="utf-8")
-    return lark.Lark(syntax, parser="lalr", propagate_positions=True)
+    # Where interegular is installed, lark spends a second on comparing the terminals with it.
+    lexer = vars(lark.lexer)
+    compares, lexer["has_interegular"] = lexer.get("has_interegular"), False
+    try:
+        return lark.Lark(syntax, parser="lalr", propagate_positions=True)
+    finally:
+        lexer["has_interegular"] = compares
 
 
 def _gather(

@@ -40,7 +40,7 @@ class Pattern:
         return self.has_label_of(node) and self._holds(node, scene)
 
     def matches_child(self, node: Node, scene: Scene = NOWHERE) -> bool:
-        return self.has_role_of(node) and self._holds(node, scene)
+        return self._matches(node.role, node.label) and self._holds(node, scene)
 
     def covers_name(self, name: str) -> bool:
         """Whether this pattern takes in the children that a rule calls by that name."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fst.support.files import InputError
@@ -69,6 +70,19 @@ class FreeRule(Rule):
         """None if the child stays put. A child listed by name moves, whatever `except` says."""
         if child.lifted:
             return None
+        if (key := (child.role, child.label)) in self._names:
+            return self._names[key]
+        name = self._name_for(child, scene)
+        if not any(p.conditions and p.has_role_of(child) for p in self.movable + self.excepted):
+            self._names[key] = name
+        return name
+
+    @cached_property
+    def _names(self) -> dict[tuple[str, str], str | None]:
+        """By role and label, where nothing else matters."""
+        return {}
+
+    def _name_for(self, child: Node, scene: Scene) -> str | None:
         matching = [pattern for pattern in self.movable if pattern.matches_child(child, scene)]
         if any(pattern.matches_child(child, scene) for pattern in self.excepted):
             matching = [pattern for pattern in matching if pattern.names is not None]
@@ -148,15 +162,12 @@ class Keep:
         return _is_among(node, self.parents, scene)
 
     def pairs(self, children: list[Node], scene: Scene) -> list[tuple[int, int]]:
-        firsts = [
-            index for index, child in enumerate(children) if self.first.matches_child(child, scene)
-        ]
         return [
             (first, second)
-            for second, child in enumerate(children if firsts else ())
+            for second, child in enumerate(children)
             if self.second.matches_child(child, scene)
-            for first in firsts
-            if (second == first + 1 if self.joined else second > first)
+            for first in range(max(0, second - 1) if self.joined else 0, second)
+            if self.first.matches_child(children[first], scene)
         ]
 
 
@@ -207,7 +218,14 @@ class RuleSet:
         """All the rules that offer a choice."""
         return (*self.rewrites, *self.rules, *self.places)
 
-    @property
+    def without_cautious(self, but: Collection[str] = ()) -> RuleSet:
+        """Cautious rewrites are for `match`, which can tell whether a text speaks for them."""
+        kept = tuple(
+            r for r in self.rewrites if not r.prior.is_cautious or r.prior.fixed or r.name in but
+        )
+        return self if len(kept) == len(self.rewrites) else replace(self, rewrites=kept)
+
+    @cached_property
     def asks(self) -> bool:
         """Whether the order of children depends on some condition."""
         return any(self._asking)
@@ -246,14 +264,22 @@ class RuleSet:
 
     def signature(self, node: Node, scene: Scene) -> tuple[object, ...]:
         """All about a node that decides how its children may be arranged."""
-        parents, children = self._asking
-        return (
-            node.label,
-            node.role if covers(self._relations, node.role) else None,
-            *[(child.role, child.label, child.lifted) for child in node.children],
-            *[pattern.matches_parent(node, scene) for pattern in parents],
-            *[p.matches_child(child, scene) for p in children for child in node.children],
-        )
+        # What a node `has` shows in its children's labels, unless it stands in for another.
+        parents = self._asking[0] if scene.originals else self._asking_beyond_labels
+        found: list[object] = [node.label, covers(self._relations, node.role) and node.role]
+        found += [pattern.matches_parent(node, scene) for pattern in parents]
+        for child in node.children:
+            found.append(key := (child.role, child.label, child.lifted))
+            if (asking := self._asking_of_child.get(key)) is None:
+                asking = [pattern for pattern in self._asking[1] if pattern.has_role_of(child)]
+                self._asking_of_child[key] = asking
+            if asking:
+                found += [pattern.matches_child(child, scene) for pattern in asking]
+        return tuple(found)
+
+    @cached_property
+    def _asking_of_child(self) -> dict[tuple[str, str, bool], list[Pattern]]:
+        return {}
 
     @cached_property
     def parent_patterns(self) -> list[Pattern]:
@@ -276,6 +302,10 @@ class RuleSet:
             [pattern for pattern in dict.fromkeys(self.parent_patterns) if pattern.conditions],
             [pattern for pattern in dict.fromkeys(self.child_patterns) if pattern.conditions],
         )
+
+    @cached_property
+    def _asking_beyond_labels(self) -> list[Pattern]:
+        return [p for p in self._asking[0] if any(c.key != "has" for c in p.conditions)]
 
     @cached_property
     def _relations(self) -> tuple[str, ...]:

@@ -10,13 +10,15 @@ from fst.saving import format_fst
 from fst.support.files import InputError, StrPath, WrongTypeError, read_bytes
 from fst.support.settings import Progress, no_progress, require_at_least
 from transfer import defaults
-from transfer.core.learners.base import Engine, Learner
 from transfer.core.runs import folder
-from transfer.core.runs.inputs import Inputs, Trees, describe, listed
-from transfer.core.runs.learning import Learning
+from transfer.core.runs.inputs import Inputs, Trees, describe, folder_of, listed
 from transfer.core.runs.model import TransferModel
 from transfer.core.runs.result import RunResult
-from transfer.core.runs.runner import carry_out
+from transfer.core.runs.source import Source
+from transfer.core.runs.writing import Writing
+from transfer.workers import connect
+
+_SAMPLED_WORDS = 5000  # for the checks before the work, and for the likelihood
 
 
 def apply(
@@ -32,10 +34,14 @@ def apply(
     jobs: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    scheduler: str | None = None,
+    keep_trees: bool = True,
 ) -> RunResult:
     """Transfer the treebank `source` with the model of `run`, a folder or a result, learning nothing.
 
-    Choices that the run never met get their prior weights, with a warning.
+    Choices that the run never met are weighed by the prior and by related ones. Without
+    `keep_trees`, memory does not grow with the source, and the result reads its trees from `out`
+    when they are first wanted.
     """
     require_at_least(jobs=(jobs, 1))
     progress, warnings = progress or no_progress, list[str]()
@@ -56,17 +62,18 @@ def apply(
         described = folder.describe_inputs(**{key: home / name for key, name in stored.items()})
     else:
         raise WrongTypeError.of("run", "a run's folder or its result", run)
-    if home and out and home.resolve() == Path(out).resolve():
+    place = folder_of(out)
+    if home and place and home.resolve() == place.resolve():
         raise InputError("--out is the folder of the model itself; choose another", out)
     kind, source = model.learner, listed(source)
+    treebank = Source(source, encoding, skip_bad)
+    sample = treebank.sample(_SAMPLED_WORDS)
     inputs = Inputs.prepare(
-        source,
+        sample.trees,
         model.rules,
         model.lexicon,
         model.evidence,
         on=model.settings.on,
-        encoding=encoding,
-        skip_bad=skip_bad,
         warnings=warnings,
         needs_lm=kind.samples_posterior,
     )
@@ -79,15 +86,17 @@ def apply(
         seed=seed,
         encoding=encoding,
         skip_bad=skip_bad,
-        # One sweep in blocks would not be a sample of the posterior.
+        # Trees are drawn exactly, so only the likelihood heeds it.
         budget=0 if kind.samples_posterior else model.settings.budget,
     )
-
-    def make_learner(engine: Engine) -> Learner:
-        log_weights = model.log_weights(engine.forests.parameters, warnings)
-        return kind.frozen(engine, model.evidence, settings, log_weights)
-
-    record = folder.new_record(settings, {"source": describe(source, inputs.trees), **described})
-    record |= {"format": 1} if model.lexicon.literal else {}
-    learning = Learning(inputs, kind, settings, record, jobs, progress)
-    return carry_out(learning, make_learner, out, lm_file, overwrite=overwrite, resume=False)
+    described = {"source": describe(source, treebank.objects), **described}
+    record = folder.new_record(settings, described) | (
+        {"format": 1} if model.lexicon.literal else {}
+    )
+    if place is not None:
+        folder.claim(place, record, overwrite=overwrite, resume=False)
+    with connect(scheduler, progress) as client:
+        writing = Writing(
+            treebank, sample, inputs, record, place, lm_file, keep_trees, jobs, client, progress
+        )
+        return writing.complete(replace(model, settings=settings), None)

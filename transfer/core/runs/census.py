@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from fst.acceptor import Acceptor
+from fst.support.wording import with_count
 from grammars.treebanks.dependencies import DependencyTree
 from grammars.treebanks.mentions import count_mentions
 from grammars.treebanks.tree import Tree
@@ -14,57 +15,59 @@ from transfer.core.runs.reading import Reading
 LONG_TREE = 100
 # The counts that a summary mentions when they are not zero.
 REMARKS = {
-    "trees_skipped": "malformed trees left out; run.json lists them",
-    "non_projective_trees": "non-projective trees; the words on crossing arcs kept their places",
-    "nodes_past_window": "nodes wider than the window; their outer children kept their places",
-    "long_trees": f"trees of over {LONG_TREE} words",
-    "translated_words": "words found in the lexicon",
-    "words_past_candidates": "word types with more translations than --candidates; the best were kept",
-    "unknown_words": "words that the language model does not know",
-    "multiword_tokens_split": "multiword tokens whose words were parted or changed",
-    "mentions_dropped": "coreference mentions dropped, because their words were parted or deleted",
-    "trees_in_blocks": "trees past the work budget, sampled in blocks",
-    "trees_without_derivation": "trees with no derivation, written unchanged",
+    "trees_skipped": "malformed tree(s) left out; see run.json",
+    "non_projective_trees": "non-projective tree(s); the words on crossing arcs kept their places",
+    "nodes_past_window": "node(s) wider than the window; the outer children kept their places",
+    "long_trees": f"tree(s) of over {LONG_TREE} words",
+    "translated_words": "word(s) found in the lexicon",
+    "words_past_candidates": "word type(s) with more translations than --candidates; the best were kept",
+    "unknown_words": "word(s) that the language model does not know",
+    "multiword_tokens_split": "multiword token(s) whose words were parted or changed",
+    "mentions_dropped": "coreference mention(s) dropped, because the words were parted or deleted",
+    "choices_not_met": "choice(s) not met in learning, weighed by the prior and by related choices",
+    "trees_in_blocks": "tree(s) past the work budget, sampled in blocks",
+    "trees_without_derivation": "tree(s) with no derivation, written unchanged",
 }
 
 
 def count_source(forests: Forests, reading: Reading, lm: Acceptor) -> dict[str, int]:
-    sentences = [[t for t in tree.tokens() if not t.silent] for tree in forests.trees]
+    lengths = [len(tree.words()) for tree in forests.trees]
+    read = reading.count_options(forests.trees, forests.lexicon)
     return {
-        "trees": len(sentences),
-        "words": sum(map(len, sentences)),
-        "unknown_words": sum(
-            not any(map(lm.knows, reading.options(t, forests.lexicon)))
-            for words in sentences
-            for t in words
-        ),
-        "non_projective_trees": sum(
-            any(node.lifted for node in tree.root.walk()) for tree in forests.trees
-        ),
+        "trees": len(lengths),
+        "words": sum(lengths),
+        "unknown_words": sum(n for options, n in read.items() if not any(map(lm.knows, options))),
+        "non_projective_trees": forests.tally.non_projective,
         "nodes_past_window": forests.tally.past_window,
         "translated_words": forests.tally.translated_words,
-        "words_past_candidates": len(forests.lexicon.cut_short),
-        "long_trees": sum(len(words) > LONG_TREE for words in sentences),
-        "longest_tree": max(map(len, sentences)),
+        "long_trees": sum(length > LONG_TREE for length in lengths),
         "rule_matches": forests.tally.matches.total(),
         "forest_rules": len(forests.grammar.left),
     }
 
 
 def count_output(sources: Sequence[Tree], written: Sequence[Tree]) -> dict[str, int]:
-    pairs = list(zip([*sources] * (len(written) // len(sources)), written, strict=True))
+    pairs = list(zip(sources, written, strict=True))
     return {
         "trees_written": len(written),
         "trees_changed": sum(source.words() != target.words() for source, target in pairs),
         "multiword_tokens_split": sum(
-            _ranges(source) - _ranges(target) for source, target in pairs
+            before - _ranges(target) for source, target in pairs if (before := _ranges(source))
         ),
-        "mentions_dropped": sum(_mentions(source) - _mentions(target) for source, target in pairs),
+        "mentions_dropped": sum(
+            before - _mentions(target) for source, target in pairs if (before := _mentions(source))
+        ),
     }
 
 
+def remarks_on(counts: Mapping[str, int]) -> list[str]:
+    return [with_count(counts[name], text) for name, text in REMARKS.items() if counts.get(name)]
+
+
 def _ranges(tree: Tree) -> int:
-    return sum("-" in row.id for row in tree.rows) if isinstance(tree, DependencyTree) else 0
+    if not isinstance(tree, DependencyTree) or len(tree.rows) == len(tree.word_rows):
+        return 0
+    return sum("-" in row.id for row in tree.rows)
 
 
 def _mentions(tree: Tree) -> int:

@@ -14,7 +14,8 @@ from fst.support.archive import read_archive, under_prefix, with_prefix, write_a
 from fst.support.arrays import Floats, Ints, sum_by
 from fst.support.files import InputError
 from fst.support.settings import Progress
-from transfer.core.learners.base import Learner, State, Sweep
+from transfer.core.forests.parameters import Parameters
+from transfer.core.learners.base import Learner, State, Tendencies
 from transfer.core.learners.settings import Settings
 
 CHECKPOINT_FORMAT = 2  # in format 1, the factors of `match` had other scales
@@ -34,19 +35,25 @@ class History:
     weights: Floats = field(default_factory=lambda: np.zeros(0))
     in_blocks: int = 0  # trees that were past the budget
     notes: list[str] = field(default_factory=list)  # the learner's
+    tendencies: Tendencies = field(default_factory=dict)
+    settled_after: int | None = None  # sweeps, if the learner stopped before it had to
+
+    def sweeps(self, settings: Settings) -> int:
+        return self.settled_after or settings.sweeps
 
     def by_chain(self, settings: Settings) -> Floats:
         """[chains, sweeps, columns], for the sweeps that learned or were written."""
-        return np.array(self.rows).reshape(settings.chains, settings.sweeps + settings.samples, -1)
+        return np.array(self.rows).reshape(
+            settings.chains, self.sweeps(settings) + settings.samples, -1
+        )
 
-    def note(self, sweep: Sweep, learner: Learner) -> None:
-        parameters = learner.forests.parameters
+    def note(self, objective: float, counts: Floats, parameters: Parameters) -> None:
         if not self.rows:
-            cases = sum_by(parameters.choice_of, sweep.counts, len(parameters.choices))
+            cases = sum_by(parameters.choice_of, counts, len(parameters.choices))
             commonest = np.argsort(-cases.round(), kind="stable")[:_TRACKED_CHOICES]
             self.tracked_cells = np.flatnonzero(np.isin(parameters.choice_of, commonest))
-        changed = sweep.counts[~parameters.is_kept].sum() / max(1, sweep.counts.sum())
-        self.rows.append(np.append([sweep.objective, changed], sweep.counts[self.tracked_cells]))
+        changed = counts[~parameters.is_kept].sum() / max(1, counts.sum())
+        self.rows.append(np.append([objective, changed], counts[self.tracked_cells]))
 
 
 @dataclass
@@ -66,6 +73,8 @@ class Checkpoint:
             "random_state": self.random_state,
             "in_blocks": history.in_blocks,
             "notes": history.notes,
+            "tendencies": history.tendencies,
+            "settled_after": history.settled_after,
             "samples": len(history.samples),
         }
         arrays = with_prefix("learner", self.learner_state) | {
@@ -90,6 +99,8 @@ class Checkpoint:
                 stored["weights"],
                 header["in_blocks"],
                 header.get("notes", []),
+                header.get("tendencies", {}),
+                header.get("settled_after"),
             )
             state = under_prefix("learner", stored)
             record, random_state = header["record"], header["random_state"]
@@ -98,41 +109,68 @@ class Checkpoint:
             raise InputError(damaged, path) from error
 
 
-def run_chains(
-    make_learner: Callable[[int], Learner],
-    settings: Settings,
-    checkpoint: Checkpoint,
-    path: Path | None,
-    progress: Progress,
-) -> History:
-    """Go on from the checkpoint.
+def sweeps_of(learner: Learner, settings: Settings) -> list[tuple[float, Floats]]:
+    """The objective and the counts of each sweep of a whole chain."""
+    steps = [learner.sweep] * settings.sweeps + [learner.sample] * settings.samples
+    return [(sweep.objective, sweep.counts) for sweep in (step() for step in steps)]
 
-    With a `path` it is stored after each sweep, unless that would slow the run.
-    """
-    history, length = checkpoint.history, settings.sweeps + settings.samples
-    next_save = 0.0
-    for chain in range(len(history.rows) // length, settings.chains):
-        learner, first = make_learner(chain), len(history.rows) - chain * length
+
+@dataclass
+class Chains:
+    make_learner: Callable[[int], Learner]
+    parameters: Parameters
+    settings: Settings
+    path: Path | None  # where the checkpoint goes after each sweep, unless that would slow the run
+    progress: Progress
+    may_stop: bool = False  # once the learner has settled
+    # Starts a chain on a cluster, and gives the future of its `sweeps_of`.
+    start_elsewhere: Callable[[int], Any] | None = None
+    _next_save: float = 0.0
+
+    def run(self, checkpoint: Checkpoint) -> History:
+        """Go on from the checkpoint."""
+        history, settings = checkpoint.history, self.settings
+        length = history.sweeps(settings) + settings.samples
+        unbegun = range(max(1, -(-len(history.rows) // length)), settings.chains)
+        futures = {n: self.start_elsewhere(n) for n in unbegun} if self.start_elsewhere else {}
+        for chain in range(len(history.rows) // length, settings.chains):
+            if chain not in futures:
+                self._run_here(chain, max(0, len(history.rows) - chain * length), checkpoint)
+                continue
+            self.progress("sweeping", len(history.rows), length * settings.chains)
+            for objective, counts in futures.pop(chain).result():
+                history.note(objective, counts, self.parameters)
+        return history
+
+    def _run_here(self, chain: int, done: int, checkpoint: Checkpoint) -> None:
+        history, settings, learner = checkpoint.history, self.settings, self.make_learner(chain)
         engine = learner.engine
-        if first:
+        if done:
             assert checkpoint.random_state is not None
             engine.rng.bit_generator.state = checkpoint.random_state
             learner.resume(checkpoint.learner_state, checkpoint.format_read)
             engine.sampler.levels = checkpoint.levels
-        for done in range(first, length):
-            progress("sweeping", len(history.rows), length * settings.chains)
-            sweep = learner.sample() if done >= settings.sweeps else learner.sweep()
-            history.note(sweep, learner)
-            if chain == 0 and done >= settings.sweeps:
-                history.notes = learner.notes()
+        while done < (length := history.sweeps(settings) + settings.samples):
+            self.progress("sweeping", len(history.rows), length * settings.chains)
+            is_learning = done < history.sweeps(settings)
+            sweep = learner.sweep() if is_learning else learner.sample()
+            history.note(sweep.objective, sweep.counts, self.parameters)
+            done += 1
+            if is_learning and self.may_stop and learner.is_settled():
+                history.settled_after = done
+            if chain == 0 and not is_learning:
+                history.notes, history.tendencies = learner.notes(), learner.tendencies()
                 history.samples.append((sweep.draws.rules, sweep.draws.rule_offsets))
-                history.weights, history.in_blocks = (
-                    learner.weights(),
-                    int(np.count_nonzero(engine.sampler.levels)),
-                )
-            if path is not None and (started := time.monotonic()) >= next_save:
-                checkpoint.random_state = engine.rng.bit_generator.state
-                checkpoint.learner_state, checkpoint.levels = learner.state, engine.sampler.levels
-                checkpoint.save(path)
-                next_save = started + _PATIENCE * (time.monotonic() - started)
-    return history
+                history.weights = learner.weights()
+                history.in_blocks = int(np.count_nonzero(engine.sampler.levels))
+            self._save(checkpoint, learner)
+
+    def _save(self, checkpoint: Checkpoint, learner: Learner) -> None:
+        if self.path is not None and (started := time.monotonic()) >= self._next_save:
+            checkpoint.random_state = learner.engine.rng.bit_generator.state
+            checkpoint.learner_state, checkpoint.levels = (
+                learner.state,
+                learner.engine.sampler.levels,
+            )
+            checkpoint.save(self.path)
+            self._next_save = started + _PATIENCE * (time.monotonic() - started)

@@ -21,7 +21,7 @@ _FEWEST_CASES = 30
 
 @dataclass(frozen=True)
 class Spread:
-    """One quantity over the second half of the learning sweeps of all chains."""
+    """One quantity over the later learning sweeps of all chains."""
 
     name: str
     low: float  # 5th percentile
@@ -75,19 +75,26 @@ def diagnose(
     settings: Settings,
     outcomes: list[tuple[Choice, int, Finding]],
     warnings: list[str],
+    *,
+    is_sampler: bool,
 ) -> dict[str, Spread]:
-    """The spread of the objective, and of each tracked finding, by `rule: order`."""
-    settled = history.by_chain(settings)[:, settings.sweeps // 2 : settings.sweeps]
+    """The spread of the objective, and of each tracked finding, by `rule: order`.
+
+    A sampler is judged by its second half. An optimiser is meant to move, until its last sweeps.
+    """
+    sweeps = history.sweeps(settings)
+    first = sweeps // 2 if is_sampler else max(sweeps // 2, sweeps - _FEWEST_DRAWS)
+    settled = history.by_chain(settings)[:, first:sweeps]
     if settled.shape[1] < _FEWEST_DRAWS:
         return {}
     spreads, unsettled = {"objective": _spread("objective", settled[:, :, 0])}, []
     column_of = {cell: column for column, cell in enumerate(history.tracked_cells.tolist(), 2)}
     for choice, target, finding in outcomes:
-        if (first := column_of.get(choice.first_cell)) is None:
+        if (column := column_of.get(choice.first_cell)) is None:
             continue
         shape = len(choice.sources), len(choice.targets)
         counts = (
-            settled[:, :, first : first + math.prod(shape)]
+            settled[:, :, column : column + math.prod(shape)]
             .reshape(*settled.shape[:2], *shape)
             .sum(axis=2)
         )

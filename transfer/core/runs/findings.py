@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fst.support.arrays import Floats
 from grammars.treebanks.tree import HEAD
-from transfer.core.forests.parameters import LEXICON, Choice, Parameters
+from transfer.core.forests.parameters import APPLIED, LEXICON, Choice, Parameters
 from transfer.core.rules.patterns import ANY, without_conditions
 from transfer.core.rules.statements import FreeRule, PlaceRule, Rewrite
+
+KINDS = ("Word order", "Rewrites", "Translations")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,14 @@ class Finding:
     share: float  # in the trees that were written
     source_share: float
     cases: int
+    outcomes: int = field(default=2, repr=False)  # that the choice has
+
+    @property
+    def kind(self) -> str:
+        """One of KINDS."""
+        if self.rule == LEXICON.name:
+            return "Translations"
+        return "Rewrites" if self.order == f"{self.rule} {APPLIED[0]}" else "Word order"
 
     def __str__(self) -> str:
         return f"{self.order} {self.share:.2f}"
@@ -62,7 +73,13 @@ def reported_outcomes(parameters: Parameters, counts: Floats) -> list[tuple[Choi
                 (
                     choice,
                     best,
-                    Finding(choice.rule.name, describe(choice, best), *shares, round(cases)),
+                    Finding(
+                        choice.rule.name,
+                        describe(choice, best),
+                        *shares,
+                        round(cases),
+                        len(choice.targets),
+                    ),
                 )
             )
     return sorted(
@@ -72,3 +89,9 @@ def reported_outcomes(parameters: Parameters, counts: Floats) -> list[tuple[Choi
 
 def list_findings(parameters: Parameters, counts: Floats) -> list[Finding]:
     return [finding for _, _, finding in reported_outcomes(parameters, counts)]
+
+
+def by_kind(findings: Sequence[Finding], most: int) -> dict[str, list[Finding]]:
+    """The first few of each kind that has any. A choice with one outcome teaches nothing."""
+    groups = {kind: [f for f in findings if f.kind == kind and f.outcomes > 1] for kind in KINDS}
+    return {kind: found[:most] for kind, found in groups.items() if found}

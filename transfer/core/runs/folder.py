@@ -6,9 +6,10 @@ import hashlib
 import json
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from fst.support.files import (
     StrPath,
     expand_paths,
     make_folder,
-    read_bytes,
+    read_in_parts,
     read_text,
     write_file,
 )
@@ -30,12 +31,24 @@ FORMAT = 2  # in format 1, each cell of a lexicon is one word, whatever it holds
 RECORD = "run.json"
 BOOTSTRAP_RECORD = "bootstrap.json"
 PARAMS = "params.tsv"
+TENDENCIES = "tendencies.json"
 TRACE = "trace.tsv"
 LM = "lm.fst"
 RULES = "run.rules"
 REPORT = "report.html"
 CHECKPOINT = "checkpoint.npz"
-_FILES = (RECORD, CHECKPOINT, PARAMS, TRACE, LM, RULES, REPORT, "treebank.conllu", "treebank.ptb")
+_FILES = (
+    RECORD,
+    CHECKPOINT,
+    PARAMS,
+    TENDENCIES,
+    TRACE,
+    LM,
+    RULES,
+    REPORT,
+    "treebank.conllu",
+    "treebank.ptb",
+)
 
 
 def describe_content(name: StrPath, content: bytes) -> dict[str, Any]:
@@ -51,8 +64,12 @@ def describe_inputs(**inputs: Paths | None) -> dict[str, dict[str, Any]]:
             names = [
                 str(path if str(path) == STANDARD_INPUT else path.absolute()) for path in files
             ]
-            content = b"\n".join(map(read_bytes, files))
-            described[name] = describe_content(os.pathsep.join(names), content) | {"files": names}
+            digest = hashlib.sha256()
+            for number, path in enumerate(files):
+                for part in chain([b"\n"] * (number > 0), read_in_parts(path)):
+                    digest.update(part)
+            sha256 = digest.hexdigest()
+            described[name] = {"path": os.pathsep.join(names), "sha256": sha256, "files": names}
     return described
 
 
@@ -197,7 +214,9 @@ def require_same_forests(
         warnings.append("resumed under other library versions, so an unbroken run might differ")
 
 
-def write_run(folder: Path, files: Mapping[str, str | bytes], record: Mapping[str, Any]) -> None:
+def write_run(
+    folder: Path, files: Mapping[str, str | bytes | Iterable[bytes]], record: Mapping[str, Any]
+) -> None:
     """The record goes first and comes back last, so a folder that has one is whole."""
     for path in [*_run_files(folder), *folder.glob(".*.partial")]:
         if path.name != CHECKPOINT and path.name not in files:

@@ -35,7 +35,6 @@ class Inputs:
     """All that the forests and a learner are made from."""
 
     trees: list[Tree]
-    skipped: list[InputError]
     rules: RuleSet
     lexicon: Lexicon
     evidence: Evidence
@@ -45,25 +44,21 @@ class Inputs:
     @classmethod
     def prepare(
         cls,
-        source: Trees,
+        trees: list[Tree],
         rules: RuleSet,
         lexicon: Lexicon,
         evidence: Evidence,
         *,
         on: str,
-        encoding: str | None,
-        skip_bad: bool,
         warnings: list[str],
         needs_lm: bool = True,
     ) -> Inputs:
-        """Read the trees and, if it `needs_lm`, make sure that the language model can read them."""
-        skipped: list[InputError] = []
-        trees = trees_of("source", source, encoding, skipped if skip_bad else None)
+        """If it `needs_lm`, this makes sure that the language model can read the trees."""
         warnings += [*rules.notes, *lexicon.fit(trees)]
         warnings += [f"{place}: {text}" for place, text in tags_outside(rules, trees)]
         warnings += relations_differ(rules, trees)
         reading = choose_reading(trees, evidence.lm, on, lexicon, warnings, needed=needs_lm)
-        return cls(trees, skipped, rules, lexicon, evidence, reading, warnings)
+        return cls(trees, rules, lexicon, evidence, reading, warnings)
 
 
 def are_paths(given: object) -> TypeGuard[Paths]:
@@ -173,3 +168,9 @@ def describe_lm(lm: LanguageModel, content: bytes) -> dict[str, Any]:
     """By the automaton as it was read, so that its symbol table and label 0 count too."""
     name = Path(lm).absolute() if isinstance(lm, str | os.PathLike) else "an Automaton"
     return folder.describe_content(name, content)
+
+
+def folder_of(out: StrPath | None) -> Path | None:
+    if out is not None and not isinstance(out, str | os.PathLike):
+        raise WrongTypeError.of("out", "a folder", out)
+    return None if out is None else Path(out)

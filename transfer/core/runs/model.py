@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -21,11 +21,12 @@ from grammars.wcfg.best import best_derivations
 from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.grammar import WCFG
 from transfer.core.forests.corpus import Forests
-from transfer.core.forests.parameters import Parameters
-from transfer.core.learners.base import Learner
+from transfer.core.forests.parameters import CellName, ChoiceKey, Parameters
+from transfer.core.learners.base import Learner, Tendencies
 from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.registry import stored_learner
 from transfer.core.learners.settings import Settings
+from transfer.core.lexicons.columns import NOTHING
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.parser import load_rules
 from transfer.core.rules.statements import RuleSet
@@ -89,7 +90,9 @@ class TransferModel:
     rules: RuleSet
     lexicon: Lexicon
     evidence: Evidence
-    weights: Mapping[params.CellName, float]
+    weights: Mapping[CellName, float]
+    tendencies: Tendencies
+    _derived: dict[CellName, float] = field(default_factory=dict)  # for choices that were not met
 
     @classmethod
     def load(cls, run: StrPath) -> TransferModel:
@@ -104,28 +107,59 @@ class TransferModel:
             lexicon.settled(),
             Evidence(fst.load(path / folder.LM), settings.order),
             params.read_weights(path / folder.PARAMS),
+            params.read_tendencies(path / folder.TENDENCIES),
         )
 
-    def log_weights(self, parameters: Parameters, warnings: list[str]) -> Floats:
-        """The learned weights, or the prior's where the run never met a choice."""
-        weights = np.array(
-            [self.weights.get(name, math.nan) for name in params.names_of(parameters)]
+    @cached_property
+    def rules_in_use(self) -> RuleSet:
+        return self.learner.rules_in_use(self.rules, self.weights)
+
+    def weights_for(
+        self, parameters: Parameters, reading: Reading
+    ) -> tuple[Floats, frozenset[ChoiceKey]]:
+        """The weight of each cell, and the choices that the learning never met."""
+        names = params.names_of(parameters)
+        weights = np.array([self.weights.get(name, math.nan) for name in names])
+        missing = np.flatnonzero(np.isnan(weights)).tolist()
+        choices = [parameters.choices[number] for number in parameters.choice_of[missing].tolist()]
+        new = Parameters.of(
+            own
+            for own, cell in zip(choices, missing, strict=True)
+            if names[cell] not in self._derived
         )
-        missing = np.isnan(weights)
-        if unlearned := len(np.unique(parameters.choice_of[missing])):
-            warnings.append(
-                f"the run never met {unlearned} of the {len(parameters.choices)} choices "
-                "in these trees; those have their prior weights"
-            )
-        return np.where(missing, self.learner.prior_log_weights(parameters), log_of(weights))
+
+        def share_of(target: str) -> float:
+            words = [] if target == NOTHING else self.lexicon.words_of(target)
+            return float(min(self.evidence.shares(list(map(reading.spelled, words))), default=0))
+
+        if new.choices:
+            shares = share_of if reading.on == "word" else None
+            derived = self.learner.unmet_log_weights(new, self.rules, self.tendencies, shares)
+            self._derived.update(zip(params.names_of(new), np.exp(derived).tolist(), strict=True))
+        weights[missing] = [self._derived[names[cell]] for cell in missing]
+        return weights, frozenset(choice.key for choice in choices)
+
+    def rule_log_weights(self, forests: Forests, log_weights: Floats) -> Floats:
+        """Those that trees are drawn under, from the learned log weights of the cells."""
+        learner = self.learner
+        drawing = learner.log_weights_for_drawing(forests.parameters, log_weights, self.settings)
+        return learner.rule_log_weights(forests, drawing)
 
     def posterior(self, tree: Tree, warnings: list[str]) -> Posterior:
         if not isinstance(tree, Tree):
             raise WrongTypeError.of("tree", "a grammars.Tree", tree)
-        lm, learner = self.evidence.lm, self.learner
+        lm = self.evidence.lm
         reading = choose_reading([tree], lm, self.settings.on, self.lexicon, warnings, needed=False)
-        forests = Forests([tree], self.rules, reading, self.lexicon)
-        learned = self.log_weights(forests.parameters, warnings)
-        log_weights = learner.log_weights_for_drawing(forests.parameters, learned, self.settings)
-        rule_weights = learner.rule_log_weights(forests, log_weights)
-        return Posterior(forests, rule_weights, lm, reading, learner.samples_posterior)
+        forests = Forests([tree], self.rules_in_use, reading, self.lexicon)
+        weights, unmet = self.weights_for(forests.parameters, reading)
+        if unmet:
+            warnings.append(never_met(len(unmet), len(forests.parameters.choices)))
+        rule_weights = self.rule_log_weights(forests, log_of(weights))
+        return Posterior(forests, rule_weights, lm, reading, self.learner.samples_posterior)
+
+
+def never_met(unmet: int, choices: int) -> str:
+    return (
+        f"the run never met {unmet:,} of the {choices:,} choices in these trees, so their weights "
+        "are only guessed; learn from trees that are more like these"
+    )

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import json
 import math
 from pathlib import Path
 
 from fst.support.arrays import Floats
 from fst.support.files import InputError, number_or_nan, read_text
-from transfer.core.forests.parameters import LEXICON, Parameters
+from transfer.core.forests.parameters import LEXICON, CellName, Parameters
+from transfer.core.learners.base import Tendencies
 from transfer.core.runs.findings import describe
 from transfer.tables import format_table, parse_row
 
 _COLUMNS = ("rule", "source", "target", "weight", "count", "reading")
-CellName = tuple[str, str, str]  # a rule, a source outcome and a target outcome
 
 
 def format_params(parameters: Parameters, weights: Floats, counts: Floats) -> str:
@@ -50,3 +51,15 @@ def read_weights(path: Path) -> dict[CellName, float]:
             raise InputError("the fourth column must be a weight of 0 or more", path, number)
         stored[fields[0], fields[1], fields[2]] = weight
     return stored
+
+
+def read_tendencies(path: Path) -> Tendencies:
+    if not path.exists():
+        return {}
+    try:
+        return {
+            group: {name: float(value) for name, value in values.items()}
+            for group, values in json.loads(read_text(path)).items()
+        }
+    except (ValueError, TypeError, AttributeError):
+        raise InputError("it is damaged; without it, new choices get their prior", path) from None

@@ -26,7 +26,8 @@ class Reading:
     recase: Callable[[str], str] = str  # for a model whose text is all of one case
 
     def __call__(self, token: Token) -> str:
-        return self.spelled(token.symbol(self.on))
+        symbol = self.recase(getattr(token, self.on))
+        return self.respelling.get(symbol, symbol)
 
     def spelled(self, symbol: str) -> str:
         symbol = self.recase(symbol)
@@ -38,6 +39,15 @@ class Reading:
         texts = translation[1] if translation and self.on == "word" else ()
         words = tuple(self.spelled(word) for text in texts for word in lexicon.words_of(text))
         return words or (self(token),)
+
+    def count_options(self, trees: Sequence[Tree], lexicon: Lexicon) -> Counter[tuple[str, ...]]:
+        if lexicon.parts:
+            tokens = (token for tree in trees for token in tree.tokens() if not token.silent)
+            return Counter(self.options(token, lexicon) for token in tokens)
+        found = Counter[tuple[str, ...]]()
+        for symbol, count in Counter(s for tree in trees for s in tree.words(self.on)).items():
+            found[self.spelled(symbol),] += count
+        return found
 
 
 def choose_reading(
@@ -55,9 +65,7 @@ def choose_reading(
     respelling = {name: sign for name, sign in BRACKET_NAMES.items() if lm.knows(sign)}
     respelling |= {word.replace("_", " "): word for word in lm.symbols if "_" in word.strip("_")}
     reading = Reading(on, {old: new for old, new in respelling.items() if not lm.knows(old)})
-    leaves = Counter(
-        reading.options(t, lexicon) for tree in trees for t in tree.tokens() if not t.silent
-    )
+    leaves = reading.count_options(trees, lexicon)
     if needed and set(leaves) == {("_",)}:
         raise InputError(f"its {on} column holds only `_`; choose another --on", trees[0].path)
     share = _known_share(leaves, lm, str)

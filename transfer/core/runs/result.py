@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fst.support.files import InputError, StrPath, WrongTypeError
+from fst.support.wording import with_count
 from grammars.treebanks.files import read_treebank
 from grammars.treebanks.tree import Tree
 from transfer.core.runs import folder
@@ -16,7 +18,21 @@ from transfer.core.runs.findings import Finding
 from transfer.core.runs.model import Posterior, TransferModel
 
 
-@dataclass(frozen=True)
+class _ReadOnFirstUse:
+    """A field that may be given a function, which is called when the value is first wanted."""
+
+    def __get__(self, result: RunResult | None, _: type) -> Any:
+        if result is None:
+            return self
+        if callable(stored := vars(result)["_trees"]):
+            stored = vars(result)["_trees"] = stored()
+        return stored
+
+    def __set__(self, result: RunResult, value: Any) -> None:
+        vars(result)["_trees"] = value
+
+
+@dataclass(frozen=True, repr=False)
 class RunResult:
     """What a run learned and wrote. `str()` of an item of `learned` reads like "obj before VERB 0.93".
 
@@ -30,14 +46,21 @@ class RunResult:
     log_likelihood: float | None
     convergence: list[dict[str, Any]] = field(repr=False)
     learned: list[Finding] = field(repr=False)
-    trees: list[Tree] = field(repr=False)
+    trees: list[Tree] = field(repr=False, default=cast(Any, _ReadOnFirstUse()))
+
+    def __repr__(self) -> str:
+        changed = f"{self.counts['trees_changed']:,} changed"
+        parts = [with_count(self.counts["trees_written"], "tree(s)"), changed]
+        parts += [with_count(len(self.warnings), "warning(s)")] * bool(self.warnings)
+        place = f" in {self.treebank.parent}" if self.treebank else ""
+        return f"<RunResult of {self.learner}{place}: {', '.join(parts)}>"
 
     @classmethod
     def of(
         cls,
         record: dict[str, Any],
         out: Path | None,
-        trees: list[Tree],
+        trees: list[Tree] | Callable[[], list[Tree]],
         model: TransferModel | None = None,
     ) -> RunResult:
         """With no `model`, it is read from the folder when it is first needed."""
@@ -49,7 +72,7 @@ class RunResult:
             record["log_likelihood"],
             record["convergence"],
             [Finding(**found) for found in record["learned"]],
-            trees,
+            cast(list[Tree], trees),
         )
         if model is not None:
             vars(result)["_model"] = model

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
+from typing import cast
 
 from fst.saving import format_fst
-from fst.support.files import InputError, StrPath, WrongTypeError
+from fst.support.files import InputError, StrPath
 from fst.support.settings import Progress, no_progress, require_at_least
 from grammars.treebanks.files import skipping
 from grammars.treebanks.sentences import Sentences
 from transfer import defaults
-from transfer.core.learners.base import Engine, Learner
+from transfer.core.learners.base import Learner
 from transfer.core.learners.registry import best_learner, find_learner
 from transfer.core.learners.settings import Settings
 from transfer.core.lexicons.lexicon import Lexicon, LexiconSource
@@ -25,6 +25,7 @@ from transfer.core.runs.inputs import (
     Trees,
     describe,
     describe_lm,
+    folder_of,
     is_rule_text,
     listed,
     load_evidence,
@@ -33,7 +34,9 @@ from transfer.core.runs.inputs import (
 )
 from transfer.core.runs.learning import Learning
 from transfer.core.runs.result import RunResult, load_run
-from transfer.core.runs.writing import write_folder
+from transfer.core.runs.source import Source
+from transfer.core.runs.writing import Writing
+from transfer.workers import connect
 
 
 def run(
@@ -66,12 +69,16 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    learn_from: int | None = None,
+    scheduler: str | None = None,
+    keep_trees: bool = True,
 ) -> RunResult:
     """Transfer the treebank `source` to the language of `text` or `lm`, into the folder `out` if given.
 
     The arguments are those of `tbt run`, and objects may stand for files: trees for `source` and
     `trees`, trees or lists of tokens for `text`, the text of `rules`, an `fst.Automaton` or a
     `pynini.Fst` for `lm`, a dict or a `pynini.Fst` for `lexicon`, and a `Learner` class for `learner`.
+    Without `keep_trees`, the result reads its trees from `out` when they are first wanted.
     `progress` is called with a stage's name, its finished steps and its total. Raises
     `fst.InputError` for bad input, before any file is replaced.
     """
@@ -101,19 +108,6 @@ def run(
         trees=own_trees,
         skip_bad=skip_bad,
     )
-    inputs = Inputs.prepare(
-        source,
-        rule_set,
-        words,
-        evidence,
-        on=on,
-        encoding=encoding,
-        skip_bad=skip_bad,
-        warnings=warnings,
-    )
-    if evidence.trees and type(evidence.trees[0]) is not type(inputs.trees[0]):
-        cause = "--trees must be of the source's kind: dependencies or brackets"
-        raise InputError(cause, evidence.trees[0].path)
     kind = kind or best_learner(evidence, warnings)
     settings = Settings(
         order=evidence.order,
@@ -130,11 +124,23 @@ def run(
         seed=seed,
         encoding=encoding,
         skip_bad=skip_bad,
+        learn_from=learn_from,
     )
+    treebank, wanted = (
+        Source(source, encoding, skip_bad),
+        kind.words_to_learn_from(evidence, settings),
+    )
+    if wanted is None and learn_from:
+        raise InputError(f"the learner {kind.name} samples all trees; leave out --learn-from")
+    sample = treebank.sample(None if is_old or learn_from == 0 else learn_from or wanted)
+    inputs = Inputs.prepare(sample.trees, rule_set, words, evidence, on=on, warnings=warnings)
+    if evidence.trees and type(evidence.trees[0]) is not type(inputs.trees[0]):
+        cause = "--trees must be of the source's kind: dependencies or brackets"
+        raise InputError(cause, evidence.trees[0].path)
     kind.check(evidence, settings, bool(words.parts), warnings)
     lm_file = b"" if out is None else format_fst(evidence.lm)
     read = {
-        "source": (source, inputs.trees),
+        "source": (source, treebank.objects or inputs.trees),
         "text": (text, evidence.sentences),
         "trees": (trees, evidence.trees),
     }
@@ -150,31 +156,22 @@ def run(
         "constants": kind.constants(),
         **({"format": 1} if is_old else {}),
     }
-    learning = Learning(inputs, kind, settings, record, jobs, progress)
-    start = partial(kind.start, evidence=evidence, settings=settings)
-    return carry_out(learning, start, out, lm_file, overwrite=overwrite, resume=resume)
-
-
-def carry_out(
-    learning: Learning,
-    make_learner: Callable[[Engine], Learner],
-    out: StrPath | None,
-    lm_file: bytes,
-    *,
-    overwrite: bool,
-    resume: bool,
-) -> RunResult:
-    """Learn and, if there is a folder, claim it first and write it afterwards."""
-    if out is None:
-        if resume:
-            raise InputError("a run can resume only in a folder; give `out`")
-        learned = learning.complete(make_learner, None, None)
-        return RunResult.of(learned.record, None, learned.trees, learned.model)
-    if not isinstance(out, str | os.PathLike):
-        raise WrongTypeError.of("out", "a folder", out)
-    earlier = folder.claim(Path(out), learning.record, overwrite=overwrite, resume=resume)
+    place = folder_of(out)
+    if place is None and resume:
+        raise InputError("a run can resume only in a folder; give `out`")
+    earlier = folder.claim(place, record, overwrite=overwrite, resume=resume) if place else None
     if isinstance(earlier, dict):
-        return load_run(out)
-    learned = learning.complete(make_learner, Path(out), earlier)
-    write_folder(Path(out), learned, lm_file)
-    return RunResult.of(learned.record, Path(out), learned.trees, learned.model)
+        return load_run(cast(Path, place))
+    learning = Learning(inputs, kind, settings, jobs, may_stop=sweeps is None and not is_old)
+    with connect(scheduler, progress) as client:
+        learned = learning.complete(record, place, earlier, client, progress)
+        writing = Writing(
+            treebank, sample, inputs, record, place, lm_file, keep_trees, jobs, client, progress
+        )
+        try:
+            return writing.complete(learned.model, learned)
+        except InputError as error:
+            # The source has to be mended, and the checkpoint would then only stand in the way.
+            if place and error.path in list(map(str, treebank.files)):
+                (place / folder.CHECKPOINT).unlink(missing_ok=True)
+            raise

@@ -16,7 +16,7 @@ from transfer.core.runs.inputs import rules_of
 def forest(tree: Tree, rules: StrPath, *, on: str = "word") -> WCFG:
     """The target trees that `tree` may have come from, each weighing p(tree | target) a priori."""
     check_layer(on)
-    forests = Forests([tree], rules_of(rules), lambda token: token.symbol(on))
+    forests = Forests([tree], rules_of(rules).without_cautious(), lambda token: token.symbol(on))
     return forests.forest(
         0, log_of(mean_weights(forests.parameters, np.zeros(len(forests.parameters))))
     )

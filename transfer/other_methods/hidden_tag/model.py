@@ -171,7 +171,8 @@ def train_hidden_tag(
     record.counts["trees_skipped"] = len(skipped)
     progress("extracting the grammar", 0, 1)
     model = HiddenTagModel(
-        record, build(trees, tables, rule_set, words, record.counts, record.warnings)
+        record,
+        build(trees, tables, rule_set.without_cautious(), words, record.counts, record.warnings),
     )
     if sentences is not None:
         dialect = [sentence.words() for sentence in sentences]

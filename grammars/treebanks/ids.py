@@ -1,0 +1,57 @@
+"""Giving each sentence of a CoNLL-U file an id of its own."""
+
+from __future__ import annotations
+
+import re
+import sqlite3
+from collections.abc import Iterable
+
+_SENT_ID = re.compile(r"^#[^\S\n]*sent_id[^\S\n]*=(.*)", re.MULTILINE)
+# A parallel_id must be unique too, and it belongs to the sentence that had this id first.
+_NAMING = re.compile(r"^#[^\S\n]*(sent_id|parallel_id)[^\S\n]*=.*\n", re.MULTILINE)
+
+
+def sent_id_in(text: str) -> str | None:
+    return found[1].strip() if (found := _SENT_ID.search(text)) else None
+
+
+class SentenceIds:
+    """A missing id is made from the position, and a repeated one gets a number.
+
+    The ids are kept in a temporary database, so that memory does not grow with their number.
+    """
+
+    def __init__(self) -> None:
+        self._position = 0
+        self._database = sqlite3.connect("")
+        # `copies` is 0 until a sentence has taken the id.
+        self._database.execute("create table ids (name text primary key, copies) without rowid")
+
+    def close(self) -> None:
+        self._database.close()
+
+    def reserve(self, sentences: Iterable[str]) -> None:
+        """Keep the ids that these sentences have from being made up for others."""
+        names = ([name] for name in map(sent_id_in, sentences) if name)
+        self._database.executemany("insert or ignore into ids values (?, 0)", names)
+
+    def named(self, sentence: str) -> str:
+        """The text of the next sentence, or just its comments, with an id that is not yet taken."""
+        self._position += 1
+        own = sent_id_in(sentence)
+        name = base = own or str(self._position)
+        copies = self._copies(base)
+        if copies or (copies == 0 and not own):
+            number = max(copies or 0, 1) + 1
+            while self._copies(name := f"{base}-{number}") is not None:
+                number += 1
+            self._set(base, number if copies else 0)
+        self._set(name, 1)
+        return sentence if name == own else f"# sent_id = {name}\n{_NAMING.sub('', sentence)}"
+
+    def _copies(self, name: str) -> int | None:
+        row = self._database.execute("select copies from ids where name = ?", [name]).fetchone()
+        return None if row is None else int(row[0])
+
+    def _set(self, name: str, copies: int) -> None:
+        self._database.execute("insert or replace into ids values (?, ?)", (name, copies))

@@ -1,0 +1,138 @@
+"""Spreading tasks over the processes of this machine, or the workers of a Dask cluster."""
+
+from __future__ import annotations
+
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from fst.support.files import InputError
+from fst.support.settings import Progress
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+_TASKS_PER_WORKER = 2  # that are handed out ahead; more would only take memory
+_job_of_process: list[Callable[[Any], Any]] = []
+_one_at_a_time = threading.Lock()
+
+
+@contextmanager
+def connect(address: str | None, progress: Progress) -> Iterator[Any]:
+    """A client of the Dask scheduler at this address; None if there is no address."""
+    if address is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: `pip install distributed`, or the extra `cluster`"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client, warnings.catch_warnings():
+        if not client.nthreads():
+            progress(f"the scheduler has no workers; waiting for `dask worker {address}`", 0, 1)
+        # The data travel in the tasks on purpose: the scheduler can then replace a lost worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            yield client
+        except distributed.KilledWorker:
+            raise InputError(
+                "a task ended each worker that took it; give them more memory"
+            ) from None
+
+
+class _Sealed:
+    """Dask would look through a list or a dataclass for tasks of its own."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    def resealed(self) -> _Sealed:
+        return self
+
+    def call(self, task: _Sealed) -> Any:
+        # A worker's threads share the job, and would gain nothing by running Python side by side.
+        with _one_at_a_time:
+            return self.content(task.content)
+
+
+def submitter(client: Any, job: Callable[[_Task], Any]) -> Callable[[_Task], Any]:
+    """Sends the job once. Calling the result sends a task, and gives its future."""
+    sent = client.submit(_Sealed.resealed, _Sealed(job), pure=False)
+    return lambda task: client.submit(_Sealed.call, sent, _Sealed(task), pure=False)
+
+
+def map_in_order(
+    job: Callable[[_Task], _Result], tasks: Iterable[_Task], processes: int, client: Any
+) -> Iterator[_Result]:
+    """Only a few tasks and results are held at a time."""
+    if client is not None:
+        yield from _ahead(submitter(client, job), tasks, lambda: len(client.nthreads()))
+        return
+    tasks = iter(tasks)
+    first = list(islice(tasks, processes))
+    # A fork shares the job's memory. Only on Linux is that safe with the libraries that we load.
+    if len(first) < 2 or sys.platform != "linux" or multiprocessing.current_process().daemon:
+        yield from map(job, chain(first, tasks))
+        return
+    pool = ProcessPoolExecutor(len(first), multiprocessing.get_context("fork"), _take_up, (job,))
+
+    def submit(task: _Task) -> Any:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            return pool.submit(_work, task)
+
+    try:
+        yield from _ahead(submit, chain(first, tasks), first.__len__)
+    except BrokenProcessPool:
+        raise InputError(
+            "a worker process was ended, perhaps for its memory; lower --jobs"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _ahead(
+    submit: Callable[[_Task], Any], tasks: Iterable[_Task], count_workers: Callable[[], int]
+) -> Iterator[Any]:
+    futures: deque[Any] = deque()
+    for task in tasks:
+        futures.append(submit(task))
+        while len(futures) > _TASKS_PER_WORKER * max(1, count_workers()):
+            yield futures.popleft().result()
+    while futures:
+        yield futures.popleft().result()
+
+
+def _take_up(job: Callable[[Any], Any]) -> None:
+    _job_of_process.append(job)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers it.
+    # Visiting the parent's objects would take time, and copy the pages that they are on.
+    gc.freeze()
+    gc.set_threshold(200_000, 50, 100)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _work(task: Any) -> Any:
+    return _job_of_process[0](task)
