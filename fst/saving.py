@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from fst.acceptor import Acceptor
@@ -34,6 +35,11 @@ def check_name(path: StrPath, exact: bool, arc_type: str) -> str:
 
 def format_fst(automaton: Acceptor, exact: bool = False, arc_type: str = "log64") -> bytes:
     return binary.format_binary(machine_of(automaton, exact=exact), arc_type)
+
+
+def fst_parts(automaton: Acceptor) -> Iterator[bytes]:
+    """What `format_fst` gives, a part at a time, and only once it is asked for."""
+    yield from binary.binary_parts(machine_of(automaton, exact=False))
 
 
 def save(automaton: Acceptor, path: StrPath, exact: bool, arc_type: str) -> None:

@@ -67,7 +67,7 @@ def sweep_here(settings: Row) -> Row:
         marks.extend([time.perf_counter()] * (stage in ("sweeping", "writing")))
 
     defaults: Row = {
-        "rules": "ud",
+        "rules": "ud-1",
         "learner": "gibbs",
         "sweeps": 3,
         "out": Path(SCRATCH.name, "out"),
@@ -173,7 +173,7 @@ def large_model(data: Path) -> Iterator[Row]:
     ).split(" ", 2)
     yield {"5-gram of 10 million tokens": size.strip(), "seconds": seconds, "peak MB": peak}
     yield {"a run with it": "order 5"} | sweep(
-        standard(data, on="word", order=5, text=text, sweeps=1)
+        standard(data, on="word", order=5, text=text, sweeps=1, learner="match")
     )
 
 
@@ -282,6 +282,13 @@ def treebank_grammar(data: Path) -> Iterator[Row]:
     )
     seconds, _ = timed(lambda: grammars.intersect(over_tags, bigram).sample(100, seed=0))
     yield {"task": "100 samples under a tag bigram", "seconds": round(seconds, 1)}
+    total, _ = timed(lambda: grammars.intersect(over_tags, bigram).log_total())
+    best, _ = timed(lambda: grammars.intersect(over_tags, bigram).best(10))
+    yield {
+        "its total": round(total, 1),
+        "its ten best": round(best, 1),
+        "ratio": round(best / total, 2),
+    }
 
 
 def startup(data: Path) -> Iterator[Row]:

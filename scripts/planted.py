@@ -36,6 +36,7 @@ BRACKET_LANGUAGES = {
     "verb-first": {"S": "NP-SBJ", "NP": "JJ.?"},
     "disharmonic": {"VP": "VB.?|MD", "NP": "DT"},
 }
+SUBORDINATE = {"acl", "advcl", "ccomp", "csubj", "xcomp"}
 LOOSE_RELATIONS = {"punct", "conj", "appos", "list", "parataxis"}
 
 
@@ -48,28 +49,68 @@ class Planting:
     pairs: Callable[[grammars.Tree], Iterator[bool]]
 
 
+def arcs_of(tree: grammars.Tree) -> list[tuple[int, int, str]]:
+    rows = [line.split("\t") for line in str(tree).split("\n") if re.match(r"\d+\t", line)]
+    return [(int(row[0]), int(row[6]), row[7].split(":")[0]) for row in rows]
+
+
+def rearranged(
+    tree: grammars.Tree, on: str, place_of: Callable[[int, str], float | None]
+) -> list[str]:
+    """`place_of` takes a word's number and relation; None leaves it on its side."""
+    symbols = tree.words(on)
+    parts: dict[int, list[tuple[float, int]]] = defaultdict(list)
+    for word, head, relation in arcs_of(tree):
+        distance = 9 if relation in LOOSE_RELATIONS else 0.1 if relation == "flat" else 1
+        parts[head].append(
+            (place_of(word, relation) or (distance if word > head else -distance), word)
+        )
+
+    def phrase(head: int) -> list[str]:
+        in_order = sorted([*parts[head], (0, head)])
+        return [s for _, w in in_order for s in ([symbols[w - 1]] if w == head else phrase(w))]
+
+    return [symbol for _, root in parts[0] for symbol in phrase(root)]
+
+
 def dependency_planting(places: dict[str, float]) -> Planting:
-    def arcs(tree: grammars.Tree) -> list[tuple[int, int, str]]:
-        rows = [line.split("\t") for line in str(tree).split("\n") if re.match(r"\d+\t", line)]
-        return [(int(row[0]), int(row[6]), row[7].split(":")[0]) for row in rows]
-
     def reorder(tree: grammars.Tree, on: str) -> list[str]:
-        symbols = tree.words(on)
-        parts: dict[int, list[tuple[float, int]]] = defaultdict(list)
-        for word, head, relation in arcs(tree):
-            distance = 9 if relation in LOOSE_RELATIONS else 0.1 if relation == "flat" else 1
-            parts[head].append((places.get(relation, distance if word > head else -distance), word))
-
-        def phrase(head: int) -> list[str]:
-            in_order = sorted([*parts[head], (0, head)])
-            return [s for _, w in in_order for s in ([symbols[w - 1]] if w == head else phrase(w))]
-
-        return [symbol for _, root in parts[0] for symbol in phrase(root)]
+        return rearranged(tree, on, lambda _, relation: places.get(relation))
 
     def pairs(tree: grammars.Tree) -> Iterator[bool]:
-        for word, head, relation in arcs(tree):
+        for word, head, relation in arcs_of(tree):
             if relation in places and (places[relation] > 0) != (relation in ENGLISH_RIGHT):
                 yield (word > head) == (places[relation] > 0)
+
+    return Planting("en_ewt.conllu", reorder, pairs)
+
+
+def clause_planting() -> Planting:
+    """Verb-final only in subordinate clauses. The objects of all verbs are scored."""
+    moved = {"obl": -0.6, "obj": -0.5, "aux": 0.5}
+
+    def arcs(tree: grammars.Tree) -> Iterator[tuple[int, int, str, bool]]:
+        rows = [line.split("\t") for line in str(tree).split("\n") if re.match(r"\d+\t", line)]
+        verbs = {row[0] for row in rows if row[3] == "VERB"}
+        subordinate = {row[0] for row in rows if row[7].split(":")[0] in SUBORDINATE}
+        for row in rows:
+            if row[6] in verbs and row[7].split(":")[0] in moved:
+                yield int(row[0]), int(row[6]), row[7].split(":")[0], row[6] in subordinate
+
+    def reorder(tree: grammars.Tree, on: str) -> list[str]:
+        places = {
+            word: moved[relation]
+            for word, _, relation, is_subordinate in arcs(tree)
+            if is_subordinate
+        }
+        return rearranged(tree, on, lambda word, _: places.get(word))
+
+    def pairs(tree: grammars.Tree) -> Iterator[bool]:
+        return (
+            (word < head) == is_subordinate
+            for word, head, name, is_subordinate in arcs(tree)
+            if name == "obj"
+        )
 
     return Planting("en_ewt.conllu", reorder, pairs)
 
@@ -105,6 +146,7 @@ PLANTINGS = {
         f"dependencies-{name}": dependency_planting(rules)
         for name, rules in DEPENDENCY_LANGUAGES.items()
     },
+    "dependencies-by-clause": clause_planting(),
     **{f"brackets-{name}": bracket_planting(rules) for name, rules in BRACKET_LANGUAGES.items()},
 }
 
@@ -141,7 +183,7 @@ def main(data: Path) -> None:
             name = cell["target"]
             treebank = folder / "grid" / cell["folder"] / f"treebank{sources[name].suffix}"
             before, after = planted_share(name, sources[name]), planted_share(name, treebank)
-            print(name, cell["learner"], cell["on"], f"{before:.1%}", f"{after:.1%}", sep="\t")
+            print(name, cell["on"], cell["order"], f"{before:.1%}", f"{after:.1%}", sep="\t")
 
 
 if __name__ == "__main__":

@@ -5,17 +5,39 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=100,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
 # As the command does: collecting a heap of treebanks again and again takes longer than the tests.
 gc.set_threshold(200_000, 50, 100)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--slow",
+        action="store_true",
+        help="run the slow tests, those on public data, and the property tests at full length",
+    )
+
+
+def pytest_configure(config):
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        max_examples=100 if config.getoption("--slow") else 20,
+        suppress_health_check=list(HealthCheck),
+    )
+    settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_wanted(item):
+        is_slow = "public_data" in item.fixturenames or bool(item.get_closest_marker("slow"))
+        if config.getoption("--slow"):
+            return is_slow or hasattr(item.function, "hypothesis")
+        return not is_slow
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
 
 
 @pytest.fixture

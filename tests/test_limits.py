@@ -88,6 +88,7 @@ def fan(states):
     return "".join(arcs) + "0\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_input_past_a_limit_is_refused_within_two_gigabytes(name, tmp_path):
     files, arguments, cause = CASES[name]

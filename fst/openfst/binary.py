@@ -6,6 +6,7 @@ Going through bytes keeps every digit of a weight, and is far faster than visiti
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ ARC_TYPES = ("log64", "log", "standard")
 # The symbol table's name, which is how a file of ours says what its label 0 means.
 _BACKOFF_TABLE = "words; label 0 is backoff"
 _NO_SUCH_STATE = "an arc leads to a state that does not exist"
+_STATES_AT_ONCE = 1 << 19
 _VECTOR_VERSION = 2
 _HAS_TABLES = 3  # of input and of output symbols
 _EXPANDED_AND_MUTABLE = 3
@@ -36,6 +38,10 @@ def to_pynini(machine: Machine, arc_type: str = "log64") -> Any:
 
 
 def format_binary(machine: Machine, arc_type: str = "log64") -> bytes:
+    return b"".join(binary_parts(machine, arc_type))
+
+
+def binary_parts(machine: Machine, arc_type: str = "log64") -> Iterator[bytes]:
     """A vector FST with its symbol tables. It takes far less memory than OpenFst's object."""
     import pynini
 
@@ -44,24 +50,30 @@ def format_binary(machine: Machine, arc_type: str = "log64") -> bytes:
     table = pynini.SymbolTable(_BACKOFF_TABLE if machine.zero_is_backoff else "words")
     for label, name in machine.names.items():
         table.add_symbol(name, label)
-    arcs = np.empty(len(machine.sources), _arc_record(arc_type, aligned=False))
-    arcs["input"] = arcs["output"] = machine.labels
-    arcs["cost"], arcs["target"] = 0.0 - machine.log_weights, machine.targets
-    states = np.empty(len(machine.finals), [("final", arcs.dtype["cost"]), ("arcs", "i8")])
-    states["final"] = 0.0 - machine.finals
-    states["arcs"] = np.bincount(machine.sources, minlength=len(states))
-
-    # Each state's record is followed by those of its arcs; all are whole 4-byte words.
-    sizes = np.column_stack([np.full(len(states), states.itemsize), states["arcs"] * arcs.itemsize])
-    in_arc = np.repeat(np.tile([False, True], len(states)), sizes.ravel() // 4)
-    body = np.empty(len(in_arc), np.int32)
-    body[~in_arc] = states.view(np.int32)
-    body[in_arc] = arcs[np.argsort(machine.sources, kind="stable")].view(np.int32)
-
     names = b"".join(struct.pack("=i", len(n)) + n for n in (b"vector", arc_type.encode()))
-    counts = machine.start, len(states), len(arcs)
+    counts = machine.start, len(machine.finals), len(machine.sources)
     header = struct.pack("=iiQqqq", _VECTOR_VERSION, _HAS_TABLES, _EXPANDED_AND_MUTABLE, *counts)
-    return b"".join([MAGIC, names, header, 2 * table.write_to_string(), body.data])
+    yield b"".join([MAGIC, names, header, 2 * table.write_to_string()])
+
+    by_source = np.argsort(machine.sources, kind="stable")
+    first_arc = offsets_of(np.bincount(machine.sources, minlength=len(machine.finals)))
+    for first in range(0, len(machine.finals), _STATES_AT_ONCE):
+        offsets = first_arc[first : first + _STATES_AT_ONCE + 1]
+        own = by_source[offsets[0] : offsets[-1]]
+        arcs = np.empty(len(own), _arc_record(arc_type, aligned=False))
+        arcs["input"] = arcs["output"] = machine.labels[own]
+        arcs["cost"], arcs["target"] = 0.0 - machine.log_weights[own], machine.targets[own]
+        states = np.empty(len(offsets) - 1, [("final", arcs.dtype["cost"]), ("arcs", "i8")])
+        states["final"] = 0.0 - machine.finals[first : first + len(states)]
+        states["arcs"] = np.diff(offsets)
+        # Each state's record is followed by those of its arcs; all are whole 4-byte words.
+        sizes = np.column_stack(
+            [np.full(len(states), states.itemsize), states["arcs"] * arcs.itemsize]
+        )
+        in_arc = np.repeat(np.tile([False, True], len(states)), sizes.ravel() // 4)
+        body = np.empty(len(in_arc), np.int32)
+        body[~in_arc], body[in_arc] = states.view(np.int32), arcs.view(np.int32)
+        yield body.tobytes()
 
 
 def read_fst(data: bytes) -> Any:

@@ -50,7 +50,7 @@ def machine_of(automaton: Acceptor, *, exact: bool, as_text: bool = False) -> Ma
     # The layout has no way to say that a state may not end although its backoff state may.
     forbids_end = automaton.has_final & (automaton.final_log_weight == -np.inf)
     automaton = without_backoff(automaton, None if exact else forbids_end)
-    backs_off = np.flatnonzero(automaton.backoff_target != NO_STATE)
+    backs_off = np.flatnonzero(automaton.backoff_target != NO_STATE).astype(np.int32)
     machine = Machine(
         names=dict(enumerate([EPSILON_NAMES[0], *MARKS.names(automaton, as_text=as_text)])),
         start=automaton.start,

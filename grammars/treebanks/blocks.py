@@ -20,7 +20,7 @@ _BLANK_LINE = re.compile(r"\n[ \t]*\n")
 _ROW = re.compile(r"^[ \t]*[^#\s]|^#\t", re.MULTILINE)
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Whole lines of a file, which as a rule hold one tree."""
 
     text: str
@@ -35,7 +35,7 @@ class Block(NamedTuple):
         return parse_brackets(self.text, self.path, skipped, self.line, self.style)
 
 
-def read_blocks(path: StrPath, encoding: str | None = None) -> Iterator[Block]:
+def read_blocks(path: StrPath, encoding: str | None = None) -> Iterator[TextBlock]:
     pieces = read_pieces(path, encoding)
     opening = next(pieces, "")
     refuse_foreign(opening, path)
@@ -44,14 +44,14 @@ def read_blocks(path: StrPath, encoding: str | None = None) -> Iterator[Block]:
     return _conllu_blocks(chain([opening], pieces), str(path))
 
 
-def _conllu_blocks(pieces: Iterable[str], path: str) -> Iterator[Block]:
+def _conllu_blocks(pieces: Iterable[str], path: str) -> Iterator[TextBlock]:
     """Each ends at a blank line. Comments that stand alone go with the next."""
     rest, line, declaration = "", 1, ""
     for piece in chain(pieces, ["\n\n"]):
         text, start = rest + piece, 0
         for blank in _BLANK_LINE.finditer(text):
             if _ROW.search(own := text[start : blank.end()]):
-                yield Block(own, path, line, None, declaration)
+                yield TextBlock(own, path, line, None, declaration)
                 start, line = blank.end(), line + own.count("\n")
                 if "global.columns" in own:
                     declared = filter(GLOBAL_COLUMNS.match, map(str.strip, own.split("\n")))
@@ -59,13 +59,13 @@ def _conllu_blocks(pieces: Iterable[str], path: str) -> Iterator[Block]:
         rest = text[start:]
 
 
-def _bracket_blocks(pieces: Iterable[str], path: str, style: str) -> Iterator[Block]:
+def _bracket_blocks(pieces: Iterable[str], path: str, style: str) -> Iterator[TextBlock]:
     """Each ends where all brackets are closed and the next line opens one."""
     lines: list[str] = []
     first, depth, has_tree, in_comment = 1, 0, False, False
     for line in (line for piece in pieces for line in piece.removesuffix("\n").split("\n")):
         if not depth and not in_comment and has_tree and line.lstrip().startswith("("):
-            yield Block("\n".join(lines) + "\n", path, first, style)
+            yield TextBlock("\n".join(lines) + "\n", path, first, style)
             lines, first = [], first + len(lines)
         lines.append(line)
         if not depth and (in_comment or line.lstrip().startswith("/*")):
@@ -74,4 +74,4 @@ def _bracket_blocks(pieces: Iterable[str], path: str, style: str) -> Iterator[Bl
             has_tree = has_tree or "(" in line
             # The German tag $( opens nothing.
             depth = max(0, depth + line.count("(") - line.count("($( ") - line.count(")"))
-    yield Block("\n".join(lines) + "\n", path, first, style)
+    yield TextBlock("\n".join(lines) + "\n", path, first, style)

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from itertools import count
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,10 @@ from fst.support.files import InputError
 from grammars.kernels import kernel
 from grammars.wcfg.components import Components, Graph
 from grammars.wcfg.flat import FlatGrammar
+
+_Item = TypeVar("_Item", bound=Hashable)
+# What it loses against the best way, the rules that it uses, and the items below it.
+Way = tuple[float, list[int], list[_Item]]
 
 
 @kernel
@@ -59,29 +64,43 @@ def best_derivations(grammar: FlatGrammar) -> Iterator[tuple[Ints, float]]:
         name = grammar.name_among(components.order[slice(*components.cycles[cycle])])
         raise InputError(f"no tree is best: each turn of the recursion through {name} adds weight")
 
-    @cache
-    def ranked(symbol: int) -> list[tuple[int, float]]:
-        """A nonterminal's rules from best to worst, each with what it loses."""
+    def ranked(symbol: int) -> list[Way[int]]:
         rules = np.arange(graph.first_rule[symbol], graph.first_rule[symbol + 1])
         below = best[np.maximum(graph.left[rules], -1)] + best[np.maximum(graph.right[rules], -1)]
         losses = np.maximum(best[symbol] - graph.log_weights[rules] - below, 0.0)
         order = np.lexsort((losses, rules != best_rule[symbol]))
-        pairs = zip(rules[order].tolist(), losses[order].tolist(), strict=True)
-        return [pair for pair in pairs if pair[1] < math.inf]
+        return [
+            (loss, [rule], [int(c) for c in (graph.left[rule], graph.right[rule]) if c >= 0])
+            for rule, loss in zip(rules[order].tolist(), losses[order].tolist(), strict=True)
+            if loss < math.inf
+        ]
 
-    ties = count()
-    # A candidate maps places in the preorder to the rank of the rule taken there.
+    if best[grammar.start] > -math.inf:
+        for rules, _ in by_loss(grammar.start, ranked):
+            yield rules, float(graph.log_weights[rules].sum())
+
+
+def by_loss(
+    top: _Item, ways_of: Callable[[_Item], list[Way[_Item]]]
+) -> Iterator[tuple[Ints, float]]:
+    """Each derivation's rules in preorder, and what it loses against the best.
+
+    `ways_of` lists an item's ways from best to worst.
+    """
+    ranked, ties = cache(ways_of), count()
+    # A candidate maps places in the preorder to the rank of the way taken there.
     candidates: list[tuple[float, int, dict[int, int]]] = [(0.0, next(ties), {})]
-    while candidates and best[grammar.start] > -math.inf:
+    while candidates:
         loss, _, changes = heapq.heappop(candidates)
         last_change = max(changes, default=0)
         rules: list[int] = []
-        pending = [grammar.start]
+        pending, place = [top], 0
         while pending:
-            options, rank = ranked(pending.pop()), changes.get(len(rules), 0)
-            if len(rules) >= last_change and rank + 1 < len(options):
-                worse = loss + options[rank + 1][1] - options[rank][1]
-                heapq.heappush(candidates, (worse, next(ties), changes | {len(rules): rank + 1}))
-            rules.append(rule := options[rank][0])
-            pending += [int(child) for child in (graph.right[rule], graph.left[rule]) if child >= 0]
-        yield np.array(rules), float(graph.log_weights[rules].sum())
+            ways, rank = ranked(pending.pop()), changes.get(place, 0)
+            if place >= last_change and rank + 1 < len(ways):
+                worse = loss + ways[rank + 1][0] - ways[rank][0]
+                heapq.heappush(candidates, (worse, next(ties), changes | {place: rank + 1}))
+            rules += ways[rank][1]
+            pending += ways[rank][2][::-1]
+            place += 1
+        yield np.array(rules), loss

@@ -498,6 +498,36 @@ def expect(rules: Rules, arcs: Arcs, chart: Chart, root: int, rule_counts: Float
         end = slot.start
 
 
+@lean_kernel
+def improve_best(
+    rules: Rules, chart: Chart, slots: Ints, log_weights: Floats, best: Floats, best_ways: Ints
+) -> int:
+    """One pass of Viterbi over these rows. Returns how many entries found a heavier way.
+
+    `best` has a log weight for each entry, and `best_ways` a row like those of `chart.ways`.
+    """
+    entries, improved = chart.entries, 0
+    for slot in slots:
+        span = chart.slots[slot]
+        symbol, state = span.key >> 32, span.key & 0xFFFFFFFF
+        for entry in range(span.start, span.end):
+            chart.touched[entries[entry].state] = entry
+        for rule in range(rules.first[symbol], rules.first[symbol + 1]):
+            if rules.weight[rule].mantissa == 0.0:
+                continue
+            left_start, left_end = row(chart, rules.left[rule], state)
+            for left in range(left_start, left_end):
+                right_start, right_end = row(chart, rules.right[rule], entries[left].state)
+                for right in range(right_start, right_end):
+                    weight = log_weights[rule] + best[left] + best[right]
+                    whole = chart.touched[entries[right].state]
+                    # The slack keeps rounding from making a cycle of weight 1 look like a gain.
+                    if weight - 1e-14 * (1 + abs(weight)) > best[whole]:
+                        best[whole], improved = weight, improved + 1
+                        _push(best_ways, whole, rule, left, right)
+    return improved
+
+
 class Batch(NamedTuple):
     """Roots to work on, and room for the results."""
 

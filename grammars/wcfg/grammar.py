@@ -99,8 +99,12 @@ class WCFG(FlatGrammar):
         """
         from grammars.wcfg.nltk_objects import tree_of
 
-        found = islice(best_derivations(self), count)
-        return [(tree_of(self, derivation), log_weight) for derivation, log_weight in found]
+        grammar, found = self._best(count)
+        return [(tree_of(grammar, derivation), log_weight) for derivation, log_weight in found]
+
+    def _best(self, count: int) -> tuple[FlatGrammar, list[tuple[Ints, float]]]:
+        """The grammar whose rules they list, and the derivations with their log weights."""
+        return self, list(islice(best_derivations(self), count))
 
     def sample(self, count: int = 1, seed: int | None = None) -> list[Any]:
         """Independent `nltk.Tree`s, each drawn with its share of the total weight."""

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from fst.acceptor import NO_LABEL, Acceptor
 from fst.support.arrays import Ints, offsets_of
 from fst.support.files import InputError
 from grammars.wcfg import chart as kernels
+from grammars.wcfg.best_in_chart import BestInChart
 from grammars.wcfg.chart import EMPTY, FIRST_TERMINAL
 from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.grammar import WCFG
@@ -80,6 +82,11 @@ class _Intersection(WCFG):
         start = rows.grammar.start
         return rows.grammar, sample_chart(rows.rules, rows.arcs, rows.space, start, count, rng)
 
+    def _best(self, count: int) -> tuple[FlatGrammar, list[tuple[Ints, float]]]:
+        if (found := self._rows.best) is None:
+            return super()._best(count)
+        return self._rows.grammar, list(islice(found.derivations(), count))
+
 
 class _Rows:
     """The filled chart of one grammar and one automaton."""
@@ -131,14 +138,31 @@ class _Rows:
         return status
 
     def _revisit(self, first: int = 0) -> int:
-        """The rows from `first` on: late states first, and in each from the bottom up."""
+        self.space.chart.counters[kernels.WORK] = 0
+        return kernels.revisit(self.rules, self.arcs, self.space.chart, self._in_order(first))
+
+    def _in_order(self, first: int = 0) -> Ints:
+        """The slots of the rows from `first` on: late states first, and in each from the bottom up."""
         chart = self.space.chart
         slots = chart.rows[first : chart.counters[kernels.ROWS]]
         keys = chart.slots["key"][slots]
         slots, keys = slots[keys >= 0], keys[keys >= 0]
         order = np.lexsort((self.grammar.heights[keys >> 32], -(keys & 0xFFFFFFFF)))
-        chart.counters[kernels.WORK] = 0
-        return kernels.revisit(self.rules, self.arcs, chart, slots[order])
+        return np.asarray(slots[order])
+
+    @cached_property
+    def best(self) -> BestInChart | None:
+        """None where the rules are few enough to write out, or are needed to name a gaining cycle."""
+        if self.work < _MANY_RULES:
+            return None
+        found, slots = (
+            BestInChart(self.grammar, self.rules, self.arcs, self.space),
+            self._in_order(),
+        )
+        if not self.grammar.is_recursive:
+            # Rows were stored bottom up, so one pass in that order is enough.
+            slots = slots[np.argsort(self.space.chart.slots["start"][slots], kind="stable")]
+        return found if found.settle(slots) else None
 
     @cached_property
     def have_weights(self) -> bool:

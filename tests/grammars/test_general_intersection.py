@@ -90,6 +90,28 @@ def test_the_best_trees_equal_enumeration(grammar):
     assert Counter((round(weight, 12), words) for weight, words in found) <= available
 
 
+@given(weighted_grammars(weights=(0.11, 0.2, 0.37)), automata())
+def test_the_best_trees_from_the_chart_equal_those_of_the_written_rules(
+    monkeypatch, grammar, automaton
+):
+    def best(many_rules):
+        monkeypatch.setattr(intersection, "_MANY_RULES", many_rules)
+        both = grammars.intersect(grammar.ours(), automaton.ours())
+        try:
+            return both.best(8), "written" in vars(both._rows)
+        except fst.InputError:
+            assume(False)
+
+    (written, _), (charted, was_written) = best(math.inf), best(0)
+    weights = [weight for _, weight in written]
+    assert not was_written and [weight for _, weight in charted] == pytest.approx(weights)
+    # Trees that tie with the last may be others.
+    clear = sum(weight > weights[-1] + 1e-9 for weight in weights)
+    assert Counter(str(t) for t, _ in charted[:clear]) == Counter(
+        str(t) for t, _ in written[:clear]
+    )
+
+
 def test_best_needs_no_finite_total_and_survives_free_cycles():
     trees = parse_grammar("S -> S | A\nA -> S | 'a'").best(5)
     assert len({str(tree) for tree, _ in trees}) == 5

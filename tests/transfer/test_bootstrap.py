@@ -109,6 +109,7 @@ def test_a_relative_gets_its_words_respelt_and_a_transducer(tmp_path, write):
     assert "tråut" in {word for tree in run.trees for word in tree.words()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", [2, 4, 10, -8, -4, -1])
 def test_it_resumes_to_the_same_files_after_a_stop_at_any_write(
     moment, inputs, out, tmp_path, monkeypatch

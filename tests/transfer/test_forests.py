@@ -67,7 +67,7 @@ def test_sixty_children_cost_no_more_than_the_window():
 
 def test_joined_children_move_as_one():
     tree = conllu("old ADJ 2 amod", "Ann PROPN 0 root", "B. PROPN 2 flat", "Lee PROPN 2 flat")
-    assert orders(tree, load_rules("ud").text) == ["Ann B. Lee old", "old Ann B. Lee"]
+    assert orders(tree, load_rules("ud", ["linker"]).text) == ["Ann B. Lee old", "old Ann B. Lee"]
 
 
 def test_joins_hold_under_order_rules():

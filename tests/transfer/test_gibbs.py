@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fst
+import transfer
 from fst.ngrams.dirichlet import DirichletNgram
 from fst.ngrams.trie import encode
 from grammars.wcfg.sampling import ForestSampler
@@ -100,12 +101,14 @@ def test_gibbs_full_samples_the_joint_posterior(order):
     assert full_fit(order) > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", [reduced_fit, lambda: full_fit(2)], ids=["gibbs", "gibbs-full"])
 def test_the_check_fails_without_the_transfer_update(fit, monkeypatch):
     monkeypatch.setattr(Gibbs, "_counts", lambda learner: 0)
     assert fit() < 1e-6
 
 
+@pytest.mark.slow
 def test_the_check_fails_without_the_lm_update(monkeypatch):
     draw = DirichletNgram.draw
     monkeypatch.setattr(DirichletNgram, "draw", lambda model, rng, observed=None: draw(model, rng))
@@ -130,3 +133,21 @@ def test_the_reachable_ngrams_are_those_of_the_forests(order):
     }
     assert expected <= found
     assert all(gram[-1] == END for gram in found - expected)
+
+
+@pytest.mark.parametrize(
+    ("rule", "is_biased"),
+    [
+        ("a => ()", True),
+        ("(S a y=b) => (S y)", True),
+        ("y=b => y (c c)", True),
+        ("(S x=a y=b) => (S y x)", False),
+        ("x=a => x[word=b]", False),
+        ("a => () [fixed 0.5]", False),
+        ("a => () [cautious]", False),
+    ],
+)
+def test_rewrites_that_change_the_length_get_a_warning(write, rule, is_biased):
+    source, text = write("s", "(S a b)"), [["a", "b", "c"]]
+    run = transfer.run(source, f"rewrite r: {rule}", text=text, learner="gibbs", sweeps=1)
+    assert any("favours short sentences" in warning for warning in run.warnings) == is_biased

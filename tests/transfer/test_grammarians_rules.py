@@ -71,7 +71,7 @@ def test_a_transducer_makes_a_form_and_travels_with_the_run(write, tmp_path):
         'transducer form = forms.fst\nrewrite r: x=*[length=1] => x[word=form(x.word) + "!"] [fixed 1]',
     )
     run = transfer.run(write("s", SAY), rules, text=[["say", "see"]], out=tmp_path / "run")
-    assert any("form rejects 1 word(s), such as 'I'" in warning for warning in run.warnings)
+    assert any("form rejects 1 word, such as 'I'" in warning for warning in run.warnings)
     (tmp_path / "forms.fst").unlink()
     assert transfer.apply(tmp_path / "run", tmp_path / "s").trees[0].words() == [
         "I!",
@@ -303,3 +303,25 @@ def test_a_file_of_format_1_includes_the_pack_that_it_knew():
     old, new = parse_rules("include ud"), parse_rules("format 2\ninclude ud")
     assert [rule.name for rule in old.learned] == ["noun-phrase", "clause", "other"]
     assert "format 2" in old.notes[0] and new.rewrites and not new.notes
+
+
+@pytest.mark.parametrize("pack", ["english-german", "english-hindi"])
+def test_the_examples_of_the_worked_packs_hold(pack):
+    assert load_rules(pack).examples and tbt("rules", "test", pack).exit_code == 0
+
+
+def test_german_has_the_verb_second_or_last_by_the_kind_of_clause(public_data):
+    source, text = public_data / "source/en_ewt.conllu", public_data / "targets/de/text.tags"
+    object_first = {"main": [], "marked": []}
+    for tree in transfer.run(source, "ud", text=text, on="tag").trees:
+        rows = tree.word_rows
+        for row in (row for row in rows if (row.deprel, row.upos) == ("obj", "NOUN")):
+            verb = rows[int(row.head) - 1]
+            others = {other.deprel.partition(":")[0] for other in rows if other.head == verb.id}
+            is_first = int(row.id) < int(verb.id)
+            if "mark" in others:
+                object_first["marked"].append(is_first)
+            elif verb.head == "0" and "aux" not in others:
+                object_first["main"].append(is_first)
+    main, marked = (sum(cases) / len(cases) for cases in object_first.values())
+    assert main <= 0.25 and marked >= 0.6

@@ -144,7 +144,9 @@ def test_a_learned_model_applies_to_other_trees(learner, write, tmp_path):
     other = write("other", new * 20 + conllu("hides VERB 0 root", "well ADV 1 advmod"))
     result = transfer.apply(tmp_path / "run", other, out=tmp_path / "applied")
     assert shares(result)["obj before VERB"] >= 0.9
-    assert "never met 1 of the" in result.warnings[-1]
+    assert result.counts["choices_not_met"] == 1 and not result.warnings
+    unlike = write("unlike", conllu("hides VERB 0 root", "well ADV 1 advmod"))
+    assert "never met 1 of the" in transfer.apply(tmp_path / "run", unlike).warnings[-1]
     assert len(grammars.read_treebank(result.treebank)) == 21
 
 
@@ -167,3 +169,9 @@ def test_a_planted_language_is_recovered(name, pack, public_data, tmp_path):
     source, text = plant(name, public_data, tmp_path)
     result = transfer.run(source, pack, text=text, on="tag", order=2, out=tmp_path / "out")
     assert planted_share(name, source) < 0.2 and planted_share(name, result.treebank) >= 0.9
+
+
+def test_a_language_whose_order_goes_by_the_clause_is_recovered(public_data, tmp_path):
+    source, text = plant("dependencies-by-clause", public_data, tmp_path)
+    result = transfer.run(source, "ud", text=text, on="tag", out=tmp_path / "out")
+    assert planted_share("dependencies-by-clause", result.treebank) >= 0.9

@@ -41,6 +41,7 @@ def files(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_a_killed_run_resumes_to_the_same_files(learner, tmp_path):
     script = KILLER.format(source=str(SOURCE), settings=SETTINGS | {"learner": learner})

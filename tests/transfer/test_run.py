@@ -168,4 +168,5 @@ def test_the_report_marks_the_fewest_words_as_moved(write, tmp_path):
         source, rules, text=write("t", "b a c v"), learner="gibbs", sweeps=2, out=tmp_path / "out"
     )
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'<bdi class="word moved">(.)', report) == ["v", "v"]
+    assert len(re.findall(r'<path d="M[^"]*L[^"]*" stroke="#c24e00"', report)) == 1
+    assert len(re.findall(r'<path d="M[^"]*L[^"]*" stroke=', report)) == 4

@@ -73,6 +73,7 @@ def test_a_second_run_computes_only_what_changed(local, write):
     assert transfer.sweep(GRID, out=out).computed == 0
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -116,6 +117,7 @@ def test_an_experiment_file_with_targets_gold_and_a_failing_cell(write, tmp_path
     )
 
 
+@pytest.mark.slow
 def test_orders_are_compared_by_one_command(tmp_path):
     options = [
         "--rules",
@@ -167,11 +169,12 @@ def test_the_users_words_stay_text(write, tmp_path):
     class Page(HTMLParser):
         def __init__(self, path):
             super().__init__()
-            self.tags, self.texts = set(), set()
+            self.tags, self.texts, self.scripts = set(), set(), []
             self.feed(path.read_text(encoding="utf-8"))
 
         def handle_starttag(self, tag, attributes):
             self.tags.add(tag)
+            self.scripts += [attributes] * (tag == "script")
 
         def handle_data(self, data):
             self.texts.add(data.strip())
@@ -180,9 +183,31 @@ def test_the_users_words_stay_text(write, tmp_path):
         (Page(run / "report.html"), words),
         (Page(tmp_path / "out" / "report.html"), [name]),
     ]:
-        assert page.texts >= set(expected) and page.tags.isdisjoint({"script", "img", "b", "link"})
+        assert page.texts >= set(expected) and page.tags.isdisjoint({"img", "b", "link"})
+        assert page.scripts == [[("type", "module")]] * (expected is words)
     assert cells[1]["target"] == "'=b"
     assert not any(
         cell.startswith("=") for row in table(run / "params.tsv") for cell in row.values()
     )
     assert not transfer.apply(run, source, out=tmp_path / "again").warnings
+
+
+def test_a_grid_with_no_gold_has_a_fit_and_word_orders(tmp_path):
+    options = "--rules", "ud", "--text", TEXT, "--learner", "none,match", "--order", 2
+    done = tbt("sweep", SOURCE, *options, "--sweeps", 8, "--no-parser", "--out", tmp_path)
+    assert done.exit_code == 0, done.output
+    none, match = table(tmp_path / "results.tsv")
+    assert float(match["fit"]) > float(none["fit"]) + 0.5
+    none, match = table(tmp_path / "word-order.tsv")
+    assert float(none["obj before head"]) == 0 and float(match["obj before head"]) > 0.9
+    assert "Word order by relation" in (tmp_path / "report.html").read_text()
+
+
+def test_a_grid_of_bootstraps(tmp_path):
+    gold = SOURCE.with_name("dialect.gold.conllu")
+    done = tbt("sweep", SOURCE, "--bootstrap", "--text", TEXT, "--gold", gold, "--out", tmp_path)
+    assert done.exit_code == 0, done.output
+    (cell,) = table(tmp_path / "cells.tsv")
+    assert float(cell["uas"]) > 60 and (tmp_path / cell["folder"] / "parser.model").is_file()
+    refused = tbt("sweep", SOURCE, "--bootstrap", "--text", TEXT, "--order", 2, "--out", tmp_path)
+    assert "a bootstrap has no setting order" in refused.stderr

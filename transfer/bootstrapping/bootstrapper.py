@@ -11,6 +11,7 @@ import numpy as np
 
 from fst.support.files import Paths, StrPath, expand_paths
 from fst.support.settings import Progress, no_progress, require_at_least
+from fst.support.wording import with_count
 from grammars.parser.examples import LONGEST, UNKNOWN
 from grammars.parser.parser import Parser, Parses
 from grammars.treebanks.dependencies import DependencyTree
@@ -34,7 +35,7 @@ from transfer.tagging.coverage import count_coverage
 from transfer.tagging.text import RawText, each_source
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BootstrapResult:
     """What a bootstrap made: a parser, the parsed text as `trees`, and the `files` that it wrote."""
 
@@ -44,6 +45,11 @@ class BootstrapResult:
     warnings: list[str]
     cross_validation: dict[str, Any] | None
     trees: list[Tree] = field(repr=False)
+
+    def __repr__(self) -> str:
+        sizes = [with_count(self.counts[f"{name}s"], f"{name}(s)") for name in ("sentence", "word")]
+        sizes += [with_count(len(self.warnings), "warning(s)")] * bool(self.warnings)
+        return f"<BootstrapResult in {self.files[outputs.TEXT].parent}: {', '.join(sizes)}>"
 
 
 def bootstrap(

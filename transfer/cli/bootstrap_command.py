@@ -95,7 +95,12 @@ def _print_summary(result: BootstrapResult) -> None:
     from transfer.bootstrapping.validation import FEWEST_VALIDATED
 
     counts = result.counts
-    print(f"Parsed {counts['words']:,} words in {counts['sentences']:,} sentence(s).")
+    from fst.support.wording import with_count
+
+    words, sentences = (
+        with_count(counts[f"{name}s"], f"{name}(s)") for name in ("word", "sentence")
+    )
+    print(f"Parsed {words} in {sentences}.")
     print("\nCoverage of the text's words, without punctuation and numerals:")
     for name, text in COVERAGE.items():
         print(f"  {counts[name] / counts['words_with_letters']:4.0%} {text}")

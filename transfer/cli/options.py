@@ -15,9 +15,8 @@ Sources = Annotated[
         metavar="SOURCE...", help="CoNLL-U or brackets: files, folders, or - for standard input."
     ),
 ]
-Rules = Annotated[
-    str, Option(metavar="FILE|PACK", help="A rule file, or a pack: ud, ptb, levantine, paper.")
-]
+_PACKS = "ud, ud-1, ptb, english-german, english-hindi, levantine, paper"
+Rules = Annotated[str, Option(metavar="FILE|PACK", help=f"A rule file, or a pack: {_PACKS}.")]
 Texts = Annotated[list[Path] | None, Option(metavar="FILE", help=f"{TEXT_HELP} May be repeated.")]
 Lm = Annotated[
     Path | None, Option(metavar="FILE", help="An automaton: ARPA, OpenFst or AT&T text.")

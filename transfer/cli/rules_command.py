@@ -113,6 +113,7 @@ def coverage(
     as_json: options.AsJson = False,
 ) -> None:
     """Count each rule's matches, what no rule covers, and the forests' sizes."""
+    from fst.support.wording import with_count
     from transfer.core.forests.coverage import cases_of, forest_sizes, tabulate
     from transfer.core.rules.parser import load_rules
 
@@ -127,23 +128,31 @@ def coverage(
     if rule is not None:
         for case in found["cases"]:
             print(f"tree {case['tree']} ({case['place']}): {case['text']}")
-        print(f"{rule} matches {len(found['cases']):,} of {found['trees']:,} trees.")
+        print(f"{rule} matches {len(found['cases']):,} of {with_count(found['trees'], 'tree(s)')}.")
         return
     rows = (
         [name, _some(found["matched_trees"][name]), f"{count:,}"]
         for name, count in found["matches"].items()
     )
     print_table(["rule", "in trees", "nodes"], rows, text_columns=2)
-    print(f"\n{found['uncovered_nodes']:,} nodes with several children have no rule.")
+    print(f"\nNodes with several children and no rule: {found['uncovered_nodes']:,}")
     if found["uncovered"]:
         rows = ([row["configuration"], f"{row['nodes']:,}"] for row in found["uncovered"])
         print_table(["commonest", "nodes"], rows)
     if lexicon:
         print(f"\nThe lexicon has {found['translated_words']:,} of the words.")
     print(
-        f"\n{found['trees']:,} trees give {found['forest_rules']:,} forest rules; "
-        f"{found['trees_with_no_choice']:,} have no choice, and {found['nodes_past_window']:,} nodes "
-        f"are wider than the window.\nThe median tree has 10^{found['median_log10_target_trees']:.1f} "
-        f"target trees, and tree {found['largest_tree']} the most, "
-        f"10^{found['largest_log10_target_trees']:.1f}."
+        f"\nThe forests of {with_count(found['trees'], 'tree(s)')} have "
+        f"{with_count(found['forest_rules'], 'forest rule(s)')}. Trees with no choice: "
+        f"{found['trees_with_no_choice']:,}. Nodes wider than the window: {found['nodes_past_window']:,}.\n"
+        f"The median tree has {_target_trees(found['median_log10_target_trees'])}. "
+        f"Tree {found['largest_tree']} has the most: {_target_trees(found['largest_log10_target_trees'])}."
     )
+
+
+def _target_trees(log10: float) -> str:
+    from fst.support.wording import with_count
+
+    if log10 < 9:
+        return with_count(round(10**log10), "target tree(s)")
+    return f"about 10^{log10:.0f} target trees"

@@ -168,9 +168,7 @@ def demo(
 
     source, text = _DEMO_DATA / "english.conllu", _DEMO_DATA / "dialect.txt"
     with tempfile.TemporaryDirectory() as scratch, reporting_errors(), progress_bar() as progress:
-        result = transfer.run(
-            source, "ud", text=text, order=2, sweeps=12, out=out or scratch, progress=progress
-        )
+        result = transfer.run(source, "ud", text=text, out=out or scratch, progress=progress)
     print(
         "The source is a small English treebank. The target is only text, in an invented dialect:"
     )

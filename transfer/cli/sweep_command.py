@@ -37,6 +37,15 @@ def sweep(
     learner: _Values = None,
     smoothing: _Values = None,
     seed: _Numbers = None,
+    sweeps: _Numbers = None,
+    no_parser: Annotated[
+        bool, Option("--no-parser", help="Score against --gold without training a parser.")
+    ] = False,
+    bootstrap: Annotated[
+        bool, Option("--bootstrap", help="Each cell is a bootstrap from raw text, not a run.")
+    ] = False,
+    lexicon: options.Lexicon = None,
+    tokenize: options.Tokenize = False,
     jobs: Annotated[
         int | None, Option(metavar="N", help="Cores; on a cluster, threads for each cell.")
     ] = None,
@@ -45,6 +54,7 @@ def sweep(
     as_json: options.AsJson = False,
 ) -> None:
     """Compare settings: run a grid, and write a table and a report."""
+    from fst.support.wording import with_count
     from transfer.experiments.results import format_figures
 
     with (
@@ -62,12 +72,19 @@ def sweep(
             }.items()
         }
         given |= {
-            name: v and _numbers(name, v) for name, v in {"order": order, "seed": seed}.items()
+            name: v and _numbers(name, v)
+            for name, v in {"order": order, "seed": seed, "sweeps": sweeps}.items()
         }
+        given |= {
+            "bootstrap": bootstrap,
+            "tokenize": tokenize,
+            "lexicon": [lexicon] if lexicon else None,
+        }
+        overrides = {name: value for name, value in given.items() if value}
         result = transfer.sweep(
             experiment if experiment.suffix == ".toml" else {"source": experiment},
             out=out,
-            overrides={name: value for name, value in given.items() if value},
+            overrides=overrides | ({"parser": False} if no_parser else {}),
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
@@ -83,7 +100,8 @@ def sweep(
         )
         print_table([*result.axes, *titles], rows, len(result.axes))
         print(
-            f"\n{result.computed} cells computed, {result.reused} reused, {len(result.failures)} failed."
+            f"\n{with_count(result.computed, 'cell(s)')} computed, {result.reused} reused, "
+            f"{len(result.failures)} failed."
         )
         print(f"Wrote {out / 'results.tsv'} and {out / 'report.html'}")
     for failure in result.failures:

@@ -15,6 +15,7 @@ from grammars.treebanks.tagsets import UD_RELATIONS
 from grammars.treebanks.tree import Tree
 
 _FOREIGN_SHARE = 0.05
+_STATEMENTS = 20
 _Orders = Counter[tuple[str, bool]]
 
 
@@ -39,6 +40,14 @@ def count_orders(trees: Iterable[Tree]) -> _Orders:
                     statement = f"{split_label(node.label)[0]}: {one} before {other}"
                     counts[statement, first < second] += 1
     return counts
+
+
+def sides_of(trees: Iterable[Tree]) -> dict[str, float]:
+    """How often each of the commonest statements holds."""
+    counts, cases = count_orders(trees), Counter[str]()
+    for (statement, _), count in counts.items():
+        cases[statement] += count
+    return {name: counts[name, True] / total for name, total in cases.most_common(_STATEMENTS)}
 
 
 def order_agreement(

@@ -1,4 +1,4 @@
-"""The process that computes one cell: a run, and its figures."""
+"""The process that computes one cell: a run or a bootstrap, and its figures."""
 
 from __future__ import annotations
 
@@ -11,14 +11,44 @@ from typing import Any
 import fst
 import transfer
 from fst.perplexity import measure
+from grammars.treebanks.files import read_treebank
 from grammars.treebanks.sentences import read_sentences
 from transfer.core.runs import folder
+from transfer.defaults import ON
+from transfer.evaluation.fit import text_fit
+from transfer.evaluation.word_order import sides_of
 from transfer.experiments.grid import FILES, NO_TRANSFER
 
 FIGURES = "figures.json"
 
 
+def _bootstrap(
+    settings: dict[str, Any], out: Path, jobs: int, warnings: list[str]
+) -> dict[str, Any]:
+    gold, encoding, started = (
+        settings.pop("gold", None),
+        settings.get("encoding"),
+        time.perf_counter(),
+    )
+    result = transfer.bootstrap(**settings, out=out, jobs=jobs)
+    figures: dict[str, Any] = {"seconds": round(time.perf_counter() - started, 2)}
+    figures["sides"] = sides_of(result.trees)
+    warnings += result.warnings
+    if gold is not None:
+        trees = read_treebank(gold, encoding=encoding)
+        parsed = result.model.parse([tree.words() for tree in trees], jobs=jobs)
+        scores = transfer.evaluate(parsed, trees, parser=False)
+        figures["agreement"] = (
+            scores["word_order"] and scores["word_order"]["agreement"]["treebank"]
+        )
+        figures["upos"] = scores["same_words"]["tags"]["score"]
+        figures |= {name: scores["same_words"]["scores"][name]["score"] for name in ("uas", "las")}
+    return figures
+
+
 def _compute(settings: dict[str, Any], out: Path, jobs: int, warnings: list[str]) -> dict[str, Any]:
+    if settings.pop("bootstrap", False):
+        return _bootstrap(settings, out, jobs, warnings)
     gold, heldout = settings.pop("gold", None), settings.pop("heldout", None)
     scoring = {
         name: settings.pop(name) for name in ("parser", "judge", "words") if name in settings
@@ -27,21 +57,25 @@ def _compute(settings: dict[str, Any], out: Path, jobs: int, warnings: list[str]
         name: settings[name] for name in ("encoding", "skip_bad") if name in settings
     }
     figures: dict[str, Any] = {}
-    treebank = settings["source"]
+    treebank, encoding = settings["source"], settings.get("encoding")
     if settings.get("learner") != NO_TRANSFER:
         started = time.perf_counter()
-        result = transfer.run(**settings, out=out, jobs=jobs)
+        result = transfer.run(**settings, out=out, jobs=jobs, keep_trees=False)
         figures = {
             "seconds": round(time.perf_counter() - started, 2),
-            "perplexity": _perplexity(
-                out, settings.get("text"), heldout or gold, settings.get("encoding")
-            ),
+            "perplexity": _perplexity(out, settings.get("text"), heldout or gold, encoding),
             "log_likelihood": result.log_likelihood,
             "forest_rules": result.counts["forest_rules"],
             "trees_in_blocks": result.counts["trees_in_blocks"],
         }
         treebank = result.treebank
         warnings += result.warnings
+    skipped: list[fst.InputError] | None = [] if settings.get("skip_bad") else None
+    trees, on = read_treebank(treebank, encoding=encoding, skipped=skipped), settings.get("on", ON)
+    figures["sides"] = sides_of(trees)
+    if (text := heldout or settings.get("text")) is not None:
+        sentences = read_sentences(text, on, encoding=encoding, skipped=skipped)
+        figures["fit"] = text_fit([tree.words(on) for tree in trees], sentences)
     if gold is not None:
         scores = transfer.evaluate(treebank, gold, source=False, jobs=jobs, **scoring, **reading)
         warnings += [warning for warning in scores["warnings"] if warning not in warnings]

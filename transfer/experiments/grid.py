@@ -19,17 +19,32 @@ from transfer.core.rules.parser import pack_names
 FORMAT = 1
 MOST_CELLS = 100_000
 NO_TRANSFER = "none"
-FILES = ("source", "rules", "text", "lm", "symbols", "lexicon", "trees", "gold", "heldout")
+FILES = ("source", "rules", "text", "lm", "symbols", "lexicon", "trees", "tags", "gold", "heldout")
 _KINDS: dict[str, type] = {
     **dict.fromkeys(
         [*FILES, "on", "learner", "smoothing", "label_zero", "disable", "encoding", "judge"], str
     ),
-    **dict.fromkeys(["order", "candidates", "sweeps", "samples", "chains", "budget", "seed"], int),
+    **dict.fromkeys(
+        ["order", "candidates", "sweeps", "samples", "chains", "budget", "seed", "learn_from"], int
+    ),
     **dict.fromkeys(["pseudocount", "temperature"], float),
-    **dict.fromkeys(["parser", "words", "skip_bad"], bool),
+    **dict.fromkeys(["parser", "words", "skip_bad", "bootstrap", "tokenize"], bool),
 }
 # A list is an axis of the grid, so several of these at once are a list in a list.
-_MAY_BE_SEVERAL = ("lexicon", "disable", "source", "text", "trees")
+_MAY_BE_SEVERAL = ("lexicon", "disable", "source", "text", "trees", "tags")
+_OF_BOOTSTRAPS = ("tags", "tokenize")
+_SHARED = (
+    "bootstrap",
+    "source",
+    "text",
+    "rules",
+    "lexicon",
+    "trees",
+    "seed",
+    "gold",
+    "encoding",
+    "skip_bad",
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +102,7 @@ def load_grid(experiment: StrPath | Mapping[str, Any], overrides: Mapping[str, A
 def _absolute(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_absolute, value))
-    return value if value in pack_names() else str(Path(value).absolute())
+    return value if value in pack_names() or locate(value) != value else str(Path(value).absolute())
 
 
 class _Reader:
@@ -119,6 +134,7 @@ class _Reader:
                 key: self._values(key, value)
                 for key, value in {**table, **own, **overrides}.items()
             }
+            self._check_kind(axes)
             for needed in (("source",), ("rules",), ("text", "lm")):
                 if sum(key in axes for key in needed) != 1:
                     raise InputError(
@@ -131,6 +147,20 @@ class _Reader:
                 named | dict(zip(axes, values, strict=True)) for values in product(*axes.values())
             ]
         return cells
+
+    def _check_kind(self, axes: dict[str, list[Any]]) -> None:
+        """A target's cells are all runs or all bootstraps."""
+        if len(set(axes.get("bootstrap", ()))) > 1:
+            raise self._error("bootstrap", "give runs and bootstraps a target each")
+        if not any(axes.get("bootstrap", ())):
+            for key in (key for key in _OF_BOOTSTRAPS if key in axes):
+                raise self._error(
+                    key, f"{key} is for a bootstrap; add `bootstrap = true` or --bootstrap"
+                )
+            return
+        axes.setdefault("rules", ["ud"])
+        for key in (key for key in axes if key not in (*_SHARED, *_OF_BOOTSTRAPS)):
+            raise self._error(key, f"a bootstrap has no setting {key}; leave it out")
 
     def _values(self, key: str, given: Any) -> list[Any]:
         if key not in _KINDS:

@@ -26,6 +26,9 @@ _START = (
 _BASELINE_SETTINGS = (
     "source",
     "gold",
+    "text",
+    "heldout",
+    "on",
     "learner",
     "parser",
     "judge",
@@ -72,7 +75,8 @@ class Packer:
         }
         if settings.get("learner") == NO_TRANSFER:
             settings = {key: value for key, value in settings.items() if key in _BASELINE_SETTINGS}
-        if "gold" in settings and settings.get("parser", True) and not has_udpipe():
+        is_judged = "gold" in settings and settings.get("parser", True)
+        if is_judged and not settings.get("bootstrap") and not has_udpipe():
             # So that its key tells these scores from UDPipe's.
             settings.setdefault("judge", "own")
         reading = {key: settings.pop(key, None) for key in ("symbols", "label_zero")}
@@ -130,8 +134,9 @@ def compute(parcel: Parcel, jobs: int) -> dict[str, bytes]:
                 message = f"stopped with code {worker.returncode}: {message.rpartition(chr(10))[2]}"
             raise fst.InputError(message)
         return {
-            path.name: with_origins(path.read_bytes())
+            path.relative_to(out).as_posix(): with_origins(path.read_bytes())
             if path.suffix in (".json", ".html")
             else path.read_bytes()
-            for path in out.iterdir()
+            for path in out.rglob("*")
+            if path.is_file()
         }

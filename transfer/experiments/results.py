@@ -15,6 +15,8 @@ from transfer.tables import format_table
 
 # Each figure's title and number format.
 FIGURES = {
+    "fit": ("Fit to the text", ".3f"),
+    "upos": ("UPOS", ".1f"),
     "uas": ("UAS", ".1f"),
     "las": ("LAS", ".1f"),
     "agreement": ("Order agreement", ".3f"),
@@ -24,7 +26,9 @@ FIGURES = {
     "forest_rules": ("Forest rules", ",.0f"),
     "trees_in_blocks": ("Trees in blocks", ",.0f"),
 }
-_PLOTTED = list(FIGURES)[:6]
+_PLOTTED = ("fit", "uas", "las", "agreement", "perplexity", "seconds")
+_NEWER = ("fit", "upos")  # their columns come last, so that the older ones keep their places
+_SIDES_SHOWN = 14
 Fields = dict[str, Any]
 
 
@@ -145,15 +149,53 @@ def _panels(rows: Sequence[Fields], axes: Sequence[str]) -> list[Panel]:
     return panels
 
 
+def _sides(cells: Sequence[GridCell], axes: Sequence[str]) -> list[Fields]:
+    """For each setting of the axes, how often each order holds, as a mean over seeds."""
+    rows = [
+        {key: shown(cell.settings.get(key)) for key in axes} | {"sides": cell.figures["sides"]}
+        for cell in cells
+        if "sides" in cell.figures
+    ]
+    return [
+        dict(zip(axes, values, strict=True))
+        | {
+            name: _mean_and_spread(row["sides"].get(name) for row in group)[0]
+            for name in group[0]["sides"]
+        }
+        for values, group in _grouped(rows, axes).items()
+    ]
+
+
+def _trust(rows: Sequence[Fields]) -> float | None:
+    """Spearman's correlation of fit and UAS within a target, as a mean over the targets."""
+    from scipy.stats import spearmanr
+
+    scored = [
+        {"target": None, "on": None} | row for row in rows if None not in (row["fit"], row["uas"])
+    ]
+    correlations = []
+    for group in _grouped(scored, ["target", "on"]).values():
+        # Baselines that differ only in what they ignore are one cell.
+        pairs = {row["folder"]: (row["fit"], row["uas"]) for row in group}.values()
+        fits, scores = zip(*pairs, strict=True)
+        if min(len(set(fits)), len(set(scores))) > 2:
+            correlations.append(float(spearmanr(fits, scores).statistic))
+    return _mean_and_spread(correlations)[0]
+
+
 def write_results(out: Path, grid: Grid, cells: Sequence[GridCell]) -> list[Fields]:
     axes = grid.axes()
     rows = cell_rows(cells, axes)
     table = summarise(rows, axes)
-    for name, listed in (("cells.tsv", rows), ("results.tsv", table)):
+    sides = _sides(cells, axes)
+    for name, listed in (("cells.tsv", rows), ("results.tsv", table), ("word-order.tsv", sides)):
+        keys = dict.fromkeys(key for row in listed for key in row)
+        columns = sorted(keys, key=lambda key: key.removesuffix("_sd") in _NEWER)
         rounded = (
-            [round(v, 6) if isinstance(v, float) else v for v in row.values()] for row in listed
+            [round(v, 6) if isinstance(v, float) else v for v in map(row.get, columns)]
+            for row in listed
         )
-        write_file(out / name, format_table(list(listed[0]), rounded))
+        write_file(out / name, format_table(columns, rounded))
     panels = _panels(rows, axes) if axes else []
     plots = plot(panels, 3) if panels else None
     if plots:
@@ -175,6 +217,11 @@ def write_results(out: Path, grid: Grid, cells: Sequence[GridCell]) -> list[Fiel
         constants={k: shown(v) for k, v in first.items() if all(c.get(k) == v for c in grid.cells)},
         averaged="targets and seeds" if "target" in axes else "seeds",
         plots=plots,
+        trust=_trust(rows),
+        sides=sides,
+        statements=list(dict.fromkeys(k for row in sides for k in row if k not in axes))[
+            :_SIDES_SHOWN
+        ],
         axes=axes,
         titles=titles,
         rows=[

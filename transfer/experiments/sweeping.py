@@ -22,7 +22,7 @@ _MARKER = "sweep.json"
 _Finished = Iterator[tuple[str, Any]]  # each cell's key, and its finished future
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SweepResult:
     """`table` has the rows of `results.tsv`, and `axes` names the settings that vary in it."""
 
@@ -32,6 +32,10 @@ class SweepResult:
     axes: list[str]
     table: list[dict[str, Any]] = field(repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
+
+    def __repr__(self) -> str:
+        cells = f"{self.computed:,} computed, {self.reused:,} reused, {len(self.failures):,} failed"
+        return f"<SweepResult by {', '.join(self.axes) or 'seed'}: {cells}>"
 
 
 def sweep(
@@ -80,6 +84,7 @@ def _claim(folder: Path) -> None:
             "report.html",
             "results.tsv",
             "cells.tsv",
+            "word-order.tsv",
             "plots.svg",
             "run.json",
             "checkpoint.npz",
@@ -122,9 +127,9 @@ def _compute_all(
         except Exception as error:  # A cluster has errors of its own, such as a lost worker.
             errors[key] = str(error) or type(error).__name__
         else:
-            make_folder(folder / "cells" / key)
             # The figures mark a cell as whole, so they go last.
             for name in sorted(files, key=FIGURES.__eq__):
+                make_folder((folder / "cells" / key / name).parent)
                 write_file(folder / "cells" / key / name, files[name])
         progress("computing cells", done, len(pending))
     return errors

@@ -65,7 +65,10 @@ class Model(ABC):
         self.warnings, self.trace = record.warnings, record.trace
 
     def __repr__(self) -> str:
-        return f"<Model: {self.kind}>"
+        sizes = [
+            f"{self.counts[n]:,} {n}" for n in ("sentences", "trees") if self.counts.get(n, 0) > 1
+        ]
+        return f"<Model: {', from '.join([self.kind, *sizes[:1]])}>"
 
     def parse(
         self,

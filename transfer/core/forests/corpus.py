@@ -39,13 +39,16 @@ class Forests:
         symbol_of: Callable[[Token], str],
         lexicon: Lexicon | None = None,
         memory: Memory | None = None,
+        target_words: set[str] | None = None,
     ) -> None:
         """`symbol_of` gives what an automaton reads at a leaf.
 
         With a `memory`, the parameters also have the choices that earlier forests met.
+        An unlisted word gets a cell if it is among the `target_words`: by default, the
+        translations of these trees' words.
         """
         self.trees, self.rules, self.lexicon = trees, rules, lexicon or Lexicon()
-        expander = Expander(trees, rules, self.lexicon, symbol_of, memory or Memory())
+        expander = Expander(trees, rules, self.lexicon, symbol_of, memory or Memory(), target_words)
         self.roots: Ints = np.array([expander.add_tree(tree) for tree in trees])
         self.tally = expander.tally
         in_order = {node: index for index, node in enumerate(expander.top.walk())}

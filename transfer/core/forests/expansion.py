@@ -56,6 +56,7 @@ class Expander:
         lexicon: Lexicon,
         symbol_of: Callable[[Token], str],
         memory: Memory,
+        target_words: set[str] | None,
     ) -> None:
         self.assembly, self.choices, self.tally = Assembly(), memory.choices, Tally()
         # For each nonterminal added, the source node that it is sampled together with.
@@ -70,8 +71,9 @@ class Expander:
         tokens = (token for root in roots for token in root.tokens() if not token.silent)
         translations = [found for token in tokens if (found := lexicon.translate(token))]
         self.tally.translated_words = len(translations)
-        targets = {target for entry, _ in translations for target in entry.targets}
-        self.leaves = Leaves(self.assembly, self.choices, lexicon, symbol_of, targets)
+        if target_words is None:
+            target_words = {target for entry, _ in translations for target in entry.targets}
+        self.leaves = Leaves(self.assembly, self.choices, lexicon, symbol_of, target_words)
 
     def add_tree(self, tree: Tree) -> int:
         """Returns the root of its forest."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -98,6 +98,16 @@ class Learner(ABC):
             warnings.append(
                 f"with --on {settings.on} the text says nothing of words, so the learner {cls.name} "
                 "draws translations with no evidence; use --on word, or --learner match"
+            )
+
+    @classmethod
+    def doubts(cls, rules: RuleSet) -> Iterator[str]:
+        """Warnings about rules that it would learn badly."""
+        names = [r.name for r in rules.rewrites if r.prior.fixed is None and r.changes_length]
+        if names and cls.samples_posterior:
+            yield (
+                f"the learner {cls.name} favours short sentences, so it will overrate deletions and "
+                f"underrate insertions, as in {', '.join(names[:3])}; use --learner match"
             )
 
     @classmethod

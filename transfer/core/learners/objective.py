@@ -46,6 +46,7 @@ class Constants:
     refined_spread: float = 0.3  # of a refinement's difference from the rule that it refines
     refined_harmony_spread: float = 0.8
     across_head: float = 0.15  # how far a pair from opposite sides follows its members' sides
+    outward_across_head: float = 0.5  # the same, under a rule that is marked so
 
     # The evidence.
     pseudocount: float = 3.0

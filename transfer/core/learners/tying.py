@@ -103,7 +103,8 @@ class Tying:
 
     def _staying(self, rule: FreeRule, first: str, second: str) -> _Factors:
         """The factors in the log odds that `first` stays before `second`."""
-        own, across = self._constants.pair_spread, self._constants.across_head
+        constants, own = self._constants, self._constants.pair_spread
+        across = constants.outward_across_head if rule.is_outward else constants.across_head
         for name, one, other in self._levels(rule, (first, second)):
             if one != other:
                 yield ("pair", name, *sorted([one, other])), own if one < other else -own

@@ -256,7 +256,7 @@ class _Reader:
     def _read_free(
         self, name: str, parents: Any, movable: Any, excepted: Any, options: Any
     ) -> None:
-        given = self._options(options, "window")
+        given = self._options(options, "window", "outward")
         rule = FreeRule(
             self._place,
             str(name),
@@ -265,6 +265,7 @@ class _Reader:
             self._trees.patterns(movable),
             self._trees.patterns(excepted) if excepted else (),
             int(given.get("window", [DEFAULT_WINDOW])[0]),
+            "outward" in given,
         )
         self._add(name, rule)
 
@@ -355,6 +356,7 @@ _OPTIONS: dict[str, tuple[int, Any, str]] = {
         "one or two positive numbers, as in [prior 4 0.5]",
     ),
     "cautious": (0, bool, "no number"),
+    "outward": (0, bool, "no number"),
     "fixed": (1, lambda x: 0 <= x <= 1, "a probability from 0 to 1, as in [fixed 0.3]"),
     "window": (
         1,

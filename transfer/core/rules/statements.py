@@ -12,7 +12,7 @@ from grammars.treebanks.tagsets import PENN_PUNCTUATION
 from grammars.treebanks.tree import HEAD, Node
 from transfer.core.rules.building import Build
 from transfer.core.rules.conditions import NOWHERE, Scene
-from transfer.core.rules.matching import TOP, TreePattern
+from transfer.core.rules.matching import TOP, Rest, TreePattern
 from transfer.core.rules.mistakes import Place
 from transfer.core.rules.patterns import ANY, Pattern, without_conditions
 from transfer.core.rules.values import Transducer
@@ -62,6 +62,7 @@ class FreeRule(Rule):
     movable: tuple[Pattern, ...]
     excepted: tuple[Pattern, ...]
     window: int
+    is_outward: bool = False  # a child that crosses the head tends to pass those that are there
 
     def fits(self, node: Node, scene: Scene = NOWHERE) -> bool:
         return _is_among(node, self.parents, scene)
@@ -123,6 +124,21 @@ class PlaceRule(Rule):
 class Rewrite(Rule):
     match: TreePattern
     replacement: tuple[Build, ...]
+
+    @property
+    def changes_length(self) -> bool:
+        """Whether it leaves out a part of its match, or writes a word of its own."""
+        builds = [build for top in self.replacement for build in top.walk()]
+        whole = {build.variable for build in builds if build.children is None}
+
+        def loses(item: TreePattern | Rest) -> bool:
+            if item.name is not None and item.name in whole:
+                return False
+            below = item.children if isinstance(item, TreePattern) else None
+            return not below or any(map(loses, below))
+
+        adds = any(build.variable is None and build.word is not None for build in builds)
+        return adds or (TOP not in whole and loses(self.match))
 
     def apply(self, node: Node, scene: Scene) -> list[Node] | None:
         """The nodes that take this one's place, or None if the rule does not match."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from fst.saving import format_fst
-from fst.support.files import InputError, StrPath, WrongTypeError, read_bytes
+from fst.saving import fst_parts
+from fst.support.files import InputError, StrPath, WrongTypeError
 from fst.support.settings import Progress, no_progress, require_at_least
 from transfer import defaults
 from transfer.core.runs import folder
@@ -48,16 +49,14 @@ def apply(
     progress("reading", 0, 1)
     if isinstance(run, RunResult):
         model, home = run._model, run.treebank and run.treebank.parent
-        lm_file = b"" if out is None else format_fst(model.evidence.lm)
-        parts = {
-            "lm": lm_file,
+        parts: dict[str, bytes | Iterable[bytes]] = {
+            "lm": b"" if out is None else fst_parts(model.evidence.lm),
             "rules": model.rules.text.encode(),
             "params": repr(model.weights).encode(),
         }
         described = {name: folder.describe_content("a run", part) for name, part in parts.items()}
     elif isinstance(run, str | os.PathLike):
         model, home = TransferModel.load(run), Path(run)
-        lm_file = read_bytes(home / folder.LM)
         stored = {"lm": folder.LM, "rules": folder.RULES, "params": folder.PARAMS}
         described = folder.describe_inputs(**{key: home / name for key, name in stored.items()})
     else:
@@ -97,6 +96,6 @@ def apply(
         folder.claim(place, record, overwrite=overwrite, resume=False)
     with connect(scheduler, progress) as client:
         writing = Writing(
-            treebank, sample, inputs, record, place, lm_file, keep_trees, jobs, client, progress
+            treebank, sample, inputs, record, place, keep_trees, jobs, client, progress
         )
         return writing.complete(replace(model, settings=settings), None)

@@ -51,8 +51,11 @@ _FILES = (
 )
 
 
-def describe_content(name: StrPath, content: bytes) -> dict[str, Any]:
-    return {"path": os.fspath(name), "sha256": hashlib.sha256(content).hexdigest()}
+def describe_content(name: StrPath, content: bytes | Iterable[bytes]) -> dict[str, Any]:
+    digest = hashlib.sha256()
+    for part in [content] if isinstance(content, bytes) else content:
+        digest.update(part)
+    return {"path": os.fspath(name), "sha256": digest.hexdigest()}
 
 
 def describe_inputs(**inputs: Paths | None) -> dict[str, dict[str, Any]]:
@@ -64,12 +67,11 @@ def describe_inputs(**inputs: Paths | None) -> dict[str, dict[str, Any]]:
             names = [
                 str(path if str(path) == STANDARD_INPUT else path.absolute()) for path in files
             ]
-            digest = hashlib.sha256()
-            for number, path in enumerate(files):
-                for part in chain([b"\n"] * (number > 0), read_in_parts(path)):
-                    digest.update(part)
-            sha256 = digest.hexdigest()
-            described[name] = {"path": os.pathsep.join(names), "sha256": sha256, "files": names}
+            content = chain.from_iterable(
+                chain([b"\n"] * (number > 0), read_in_parts(path))
+                for number, path in enumerate(files)
+            )
+            described[name] = describe_content(os.pathsep.join(names), content) | {"files": names}
     return described
 
 

@@ -122,7 +122,6 @@ def load_evidence(
         check_settings(order, smoothing, pseudocount)
         sentences = _sentences_of(text, on, encoding, warnings, skip_bad)
         model = fst.ngram(sentences, order, smoothing=smoothing, pseudocount=pseudocount)
-        warnings += model.notes
         return Evidence(model, order, sentences, trees)
     if isinstance(lm, fst.Automaton):
         model = lm
@@ -164,7 +163,7 @@ def describe(given: Any, content: Sequence[object]) -> dict[str, Any]:
     return folder.describe_content("objects", "\n".join(map(str, content)).encode())
 
 
-def describe_lm(lm: LanguageModel, content: bytes) -> dict[str, Any]:
+def describe_lm(lm: LanguageModel, content: Iterable[bytes]) -> dict[str, Any]:
     """By the automaton as it was read, so that its symbol table and label 0 count too."""
     name = Path(lm).absolute() if isinstance(lm, str | os.PathLike) else "an Automaton"
     return folder.describe_content(name, content)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +16,11 @@ from fst.acceptor import Acceptor
 from fst.support.arrays import Floats, Ints, log_of
 from fst.support.files import InputError, StrPath, WrongTypeError
 from grammars.treebanks.tree import Tree
-from grammars.wcfg.best import best_derivations
 from grammars.wcfg.flat import FlatGrammar
 from grammars.wcfg.grammar import WCFG
 from transfer.core.forests.corpus import Forests
-from transfer.core.forests.parameters import CellName, ChoiceKey, Parameters
+from transfer.core.forests.expansion import Memory
+from transfer.core.forests.parameters import LEXICON, CellName, ChoiceKey, Parameters
 from transfer.core.learners.base import Learner, Tendencies
 from transfer.core.learners.evidence import Evidence
 from transfer.core.learners.registry import stored_learner
@@ -73,8 +72,8 @@ class Posterior:
         return [self._forests.target_tree(0, self._in_forest(grammar, own)) for own in derivations]
 
     def _best_rules(self, count: int) -> list[tuple[Ints, float]]:
-        found = islice(best_derivations(self._both), count)
-        return [(self._in_forest(self._both, own), log_weight) for own, log_weight in found]
+        grammar, found = self._both._best(count)
+        return [(self._in_forest(grammar, own), log_weight) for own, log_weight in found]
 
     def _in_forest(self, grammar: FlatGrammar, derivation: Ints) -> Ints:
         if grammar.origin is None:
@@ -114,6 +113,16 @@ class TransferModel:
     def rules_in_use(self) -> RuleSet:
         return self.learner.rules_in_use(self.rules, self.weights)
 
+    def forests_of(
+        self, trees: Sequence[Tree], reading: Reading, memory: Memory | None = None
+    ) -> Forests:
+        """A tree's forest is the same, whichever trees it is with."""
+        return Forests(trees, self.rules_in_use, reading, self.lexicon, memory, self._own_sources)
+
+    @cached_property
+    def _own_sources(self) -> set[str]:
+        return {old for rule, old, new in self.weights if rule == LEXICON.name and old == new}
+
     def weights_for(
         self, parameters: Parameters, reading: Reading
     ) -> tuple[Floats, frozenset[ChoiceKey]]:
@@ -150,7 +159,7 @@ class TransferModel:
             raise WrongTypeError.of("tree", "a grammars.Tree", tree)
         lm = self.evidence.lm
         reading = choose_reading([tree], lm, self.settings.on, self.lexicon, warnings, needed=False)
-        forests = Forests([tree], self.rules_in_use, reading, self.lexicon)
+        forests = self.forests_of([tree], reading)
         weights, unmet = self.weights_for(forests.parameters, reading)
         if unmet:
             warnings.append(never_met(len(unmet), len(forests.parameters.choices)))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import cast
 
-from fst.saving import format_fst
+from fst.saving import fst_parts
 from fst.support.files import InputError, StrPath
 from fst.support.settings import Progress, no_progress, require_at_least
 from grammars.treebanks.files import skipping
@@ -138,7 +138,7 @@ def run(
         cause = "--trees must be of the source's kind: dependencies or brackets"
         raise InputError(cause, evidence.trees[0].path)
     kind.check(evidence, settings, bool(words.parts), warnings)
-    lm_file = b"" if out is None else format_fst(evidence.lm)
+    warnings += kind.doubts(kind.rules_in_use(rule_set, None))
     read = {
         "source": (source, treebank.objects or inputs.trees),
         "text": (text, evidence.sentences),
@@ -146,13 +146,14 @@ def run(
     }
     described = {name: describe(given, found) for name, (given, found) in read.items() if found}
     if lm is not None:
-        described["lm"] = describe_lm(lm, lm_file)
+        described["lm"] = describe_lm(lm, () if out is None else fst_parts(evidence.lm))
     rules_name = "the rules given" if is_rule_text(rules) else rules
     described["rules"] = folder.describe_content(rules_name, rule_set.text.encode())
     for number, part in enumerate(words.parts, 1):
         described[f"lexicon-{number}"] = folder.describe_content(part.name, part.content)
     record = folder.new_record(settings, described) | {
         "evidence": {"tokens": evidence.tokens, "counted": evidence.is_counted},
+        "notes": list(evidence.lm.notes) if evidence.is_counted else [],
         "constants": kind.constants(),
         **({"format": 1} if is_old else {}),
     }
@@ -166,7 +167,7 @@ def run(
     with connect(scheduler, progress) as client:
         learned = learning.complete(record, place, earlier, client, progress)
         writing = Writing(
-            treebank, sample, inputs, record, place, lm_file, keep_trees, jobs, client, progress
+            treebank, sample, inputs, record, place, keep_trees, jobs, client, progress
         )
         try:
             return writing.complete(learned.model, learned)

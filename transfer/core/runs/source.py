@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from itertools import chain, islice, repeat
 
 from fst.support.files import InputError, expand_paths
-from grammars.treebanks.blocks import Block, read_blocks
+from grammars.treebanks.blocks import TextBlock, read_blocks
 from grammars.treebanks.tree import Tree, skip_or_raise
 from transfer.core.runs.inputs import Trees, are_paths, trees_of
 
 # Each with its number in the whole source.
-Chunk = list[tuple[int, Block | Tree]]
+Chunk = list[tuple[int, TextBlock | Tree]]
 # The first chunks are small, so that even a small treebank is shared out evenly.
 CHUNK_SIZES = (500,) * 8 + (1500,)
 _WITHIN_BLOCK = 40  # the bit of a key from which on it counts the trees of one block
@@ -31,10 +31,10 @@ class Selection:
     errors: list[InputError] = field(default_factory=list)
 
     @classmethod
-    def of(cls, items: Iterable[tuple[int, Block | Tree]]) -> Selection:
+    def of(cls, items: Iterable[tuple[int, TextBlock | Tree]]) -> Selection:
         found = cls()
         for number, item in items:
-            trees = item.parse(found.errors) if isinstance(item, Block) else [item]
+            trees = item.parse(found.errors) if isinstance(item, TextBlock) else [item]
             found.trees += trees
             found.keys += [number + (n << _WITHIN_BLOCK) for n in range(len(trees))]
         return found
@@ -54,7 +54,7 @@ class Source:
         self.objects = [] if self.files else trees_of("source", given, encoding)
         self._encoding, self.skip_bad = encoding, skip_bad
 
-    def _items(self) -> Iterator[tuple[int, Block | Tree]]:
+    def _items(self) -> Iterator[tuple[int, TextBlock | Tree]]:
         blocks = (block for path in self.files for block in read_blocks(path, self._encoding))
         yield from enumerate(self.objects)
         first = None
@@ -84,15 +84,18 @@ class Source:
         """Trees from all over the source, until they have that many words; with None, all of them."""
         if words is None:
             return self._checked(Selection.of(self._items()))
-        parts, found = {}, 0
-        # Multiples of the golden ratio fall evenly, and keep step with no pattern in the source.
-        for item in heapq.nsmallest(
-            -(-words // _SHORTEST_TYPICAL), self._items(), key=lambda item: item[0] * _GOLDEN % 1
-        ):
-            if found >= words:
+        parts: dict[int, Selection] = {}
+        found, most = 0, -(-words // _SHORTEST_TYPICAL)
+        while True:
+            # Multiples of the golden ratio fall evenly, and keep step with no pattern in the source.
+            ranked = heapq.nsmallest(most, self._items(), key=lambda item: item[0] * _GOLDEN % 1)
+            for item in ranked[len(parts) :]:
+                if found < words:
+                    parts[item[0]] = Selection.of([item])
+                    found += sum(len(tree.words()) for tree in parts[item[0]].trees)
+            if found >= words or len(ranked) < most:
                 break
-            parts[item[0]] = Selection.of([item])
-            found += sum(len(tree.words()) for tree in parts[item[0]].trees)
+            most *= _SHORTEST_TYPICAL
         return self._checked(Selection.joined([parts[number] for number in sorted(parts)]))
 
     def _checked(self, selection: Selection) -> Selection:

@@ -87,9 +87,7 @@ class Transferrer:
         # Each word of a lexicon is a choice, and few of them would be met again.
         if model.lexicon.parts or len(self.memory.arrangements) > _MOST_REMEMBERED:
             self.memory = Memory()
-        forests = Forests(
-            selection.trees, model.rules_in_use, self.reading, model.lexicon, self.memory
-        )
+        forests = model.forests_of(selection.trees, self.reading, self.memory)
         weights, unmet = model.weights_for(forests.parameters, self.reading)
         rule_weights = model.rule_log_weights(forests, log_of(weights))
         sampler = ForestSampler(forests.grammar, forests.roots, self.threads)

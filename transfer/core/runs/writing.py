@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from fst.saving import fst_parts
 from fst.support.arrays import log_of
 from fst.support.settings import Progress
 from fst.support.wording import with_count
 from grammars.kernels import count_cores
-from grammars.treebanks.blocks import Block
+from grammars.treebanks.blocks import TextBlock
 from grammars.treebanks.files import read_treebank
 from grammars.treebanks.tree import Tree, skip_or_raise
 from grammars.wcfg.chart import NO_BUDGET
@@ -53,7 +54,6 @@ class Writing:
     inputs: Inputs
     record: dict[str, Any]  # so far: the settings, the inputs and the versions
     out: Path | None
-    lm_file: bytes
     keep_trees: bool
     jobs: int | None
     client: Any
@@ -70,8 +70,10 @@ class Writing:
             history = learned.history
             first = Transferred(self.sample.keys, learned.forests, history.samples, history.weights)
         log_likelihood = self._log_likelihood(first, model)
-        # A sampler's own last sweeps are the trees to write.
-        is_drawn = learned is not None and model.learner.samples_posterior
+        # A sampler's own last sweeps are the trees to write. So were any learner's, in format 1.
+        is_drawn = learned is not None and (
+            model.learner.samples_posterior or self.record["format"] == 1
+        )
         with tempfile.TemporaryFile(dir=self.out) as spool:
             output = Output(spool, model.settings.samples, self.out)
             for result in self._results(transferrer, first if is_drawn else None):
@@ -214,7 +216,7 @@ class Writing:
             record["treebank"]: ("".join(chunk).encode() for chunk in texts),
             folder.PARAMS: params.format_params(cells.parameters, cells.weights, cells.counts),
             folder.TRACE: format_table(("chain", "sweep", "objective", "changed"), trace_rows),
-            folder.LM: self.lm_file,
+            folder.LM: fst_parts(model.evidence.lm),
             folder.RULES: model.rules.text,
             folder.REPORT: page,
         }
@@ -242,6 +244,6 @@ def _trees_of(
     trees: list[Tree] = []
     line, each_style = 1, chain.from_iterable(repeat(*run) for run in styles)
     for text, style in zip(chain.from_iterable(texts), each_style, strict=True):
-        trees += Block(text, path, line, style).parse()
+        trees += TextBlock(text, path, line, style).parse()
         line += text.count("\n")
     return trees
