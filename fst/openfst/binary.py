@@ -172,14 +172,16 @@ def machine_of_pynini(given: Any) -> Machine:
     if not ((arcs["target"] >= 0) & (arcs["target"] < num_states)).all() or start >= num_states:
         raise InputError(_NO_SUCH_STATE)
     writes_others = ((arcs["input"] != arcs["output"]) & (arcs["output"] != 0)).any()
+    with np.errstate(invalid="ignore"):  # A weight that is no number is refused later.
+        weights, finals = (0.0 - x.astype(np.float64) for x in (arcs["cost"], states["final"]))
     return Machine(
         names,
         start,
         np.repeat(np.arange(num_states, dtype=np.int32), states["arcs"]),
         arcs["input"].copy(),
         arcs["target"].copy(),
-        0.0 - arcs["cost"].astype(np.float64),
-        0.0 - states["final"].astype(np.float64),
+        weights,
+        finals,
         zero_is_backoff=table is not None and table.name() == _BACKOFF_TABLE,
         notes=("it is a transducer; only its input side was read",) if writes_others else (),
     )

@@ -174,6 +174,16 @@ def test_a_clitic_goes_second_while_the_others_stay():
     ]
 
 
+@pytest.mark.parametrize("position", ["first", "last"])
+def test_a_place_at_the_edge_goes_to_the_outermost_of_its_kind(position):
+    tree = conllu("will AUX 3 aux", "be AUX 3 aux", "seen VERB 0 root")
+    rules = f"place edge: VERB -> aux {position} [fixed 1]"
+    run = transfer.run(forests_of(tree, rules).trees, rules, text=[["will", "be", "seen"]])
+    words = run.posterior(run.trees[0]).best(1)[0][0].words()
+    assert words[0] == "will" if position == "first" else words[-1] == "be"
+    assert not run.counts["trees_without_derivation"]
+
+
 def test_second_place_is_learned(write):
     source = conllu("a A 4 advmod", "s S 4 nsubj", "o O 4 obl", "v V 0 root") + conllu(
         "s S 3 nsubj", "o O 3 obl", "v V 0 root"

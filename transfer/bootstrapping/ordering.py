@@ -118,7 +118,7 @@ class Orderer:
             trees := [t for t in raw.answers.trees if any(r.head != "_" for r in t.word_rows)]
         ):
             files["trees"] = DependencyTree.format_all(trees)
-        runs = [self._transfer(source, files) for source in self.sources]
+        runs = [self._transfer(source, files, answered) for source in self.sources]
         treebanks = [Examples.of(dependencies(own), raw.tag_set, raw.relation_set) for own in runs]
         bigrams = raw.bigrams_of(treebanks)
         self.progress("tagging", 0, 1)
@@ -126,8 +126,11 @@ class Orderer:
         self.changes.append(float(np.mean(shares.argmax(axis=1) != tags)))
         return Round(runs, bigrams, shares, self.changes[-1])
 
-    def _transfer(self, source: Paths, files: dict[str, str]) -> RunResult:
-        out = self.steps / f"transfer-{self._digest([source], files)}"
+    def _transfer(self, source: Paths, files: dict[str, str], answered: bool) -> RunResult:
+        # On guessed tags, cautious rewrites would copy the tagger's mistakes and confirm them.
+        rewrites = () if answered else load_rules(self.rules, encoding=self.encoding).rewrites
+        unused = [rule.name for rule in rewrites if rule.prior.is_cautious]
+        out = self.steps / f"transfer-{self._digest([source], [files, unused])}"
         self.reused += (out / folder.RECORD).is_file()
         self.used.append(out)
         make_folder(out)
@@ -141,6 +144,7 @@ class Orderer:
             out=out,
             text=paths["text"],
             trees=paths["trees"] if "trees" in files else None,
+            disable=unused,
             on="tag",
             order=_ORDER,
             smoothing="witten-bell",

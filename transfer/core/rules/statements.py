@@ -102,10 +102,12 @@ class PlaceRule(Rule):
     def child_of(self, node: Node, scene: Scene = NOWHERE) -> int | None:
         if not _is_among(node, self.parents, scene):
             return None
+        # Children of one name keep their order, so only the last of them can come last.
+        children = list(enumerate(node.children))[:: -1 if self.position == "last" else 1]
         found = (
             index
             for pattern in self.children
-            for index, child in enumerate(node.children)
+            for index, child in children
             if not child.lifted and pattern.matches_child(child, scene)
         )
         return next(found, None)

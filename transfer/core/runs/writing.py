@@ -187,9 +187,9 @@ class Writing:
         if stuck := output.stuck:
             yield (
                 f"{with_count(len(stuck), 'tree(s)')} had no target tree that the language model "
-                f"allows, or lost every word, and stayed unchanged: {', '.join(stuck[:_NAMED])}"
-                + "; run.json has all"
-                * (len(stuck) > _NAMED)
+                "and the fixed rules allow, or lost every word, and stayed unchanged: "
+                + ", ".join(stuck[:_NAMED])
+                + "; run.json has all" * (len(stuck) > _NAMED)
             )
 
     def _write(
