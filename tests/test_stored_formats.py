@@ -82,6 +82,40 @@ def test_a_match_checkpoint_of_format_1_keeps_what_it_had_learned(tmp_path):
     assert list(result._model.weights.values()) == pytest.approx(learned, abs=1e-6)
 
 
+def test_rule_format_2():
+    rules = load_rules(STORED / "format-2.rules")
+    assert len(rules.learned) == 7 and rules.rewrites[0].prior.is_cautious
+    assert [failures(example, rules, Lexicon()) for example in rules.examples] == [[]]
+
+
+def test_run_format_2():
+    stored = transfer.load_run(STORED / "run-2")
+    assert len(stored.trees) == 16 and stored._model.tendencies["factors"]
+    applied = transfer.apply(stored, STORED / "source.conllu", samples=10)
+    assert not applied.warnings
+    assert {found.order: found.share for found in applied.learned}["obj before VERB"] > 0.9
+    assert any(word.endswith("-behind") for tree in applied.trees for word in tree.words())
+
+
+@pytest.mark.parametrize("learner", ["match", "gibbs"])
+def test_checkpoint_format_2(learner, tmp_path):
+    """It was stored after the first of two samples."""
+    shutil.copy(STORED / f"checkpoint-2-{learner}.npz", tmp_path / "checkpoint.npz")
+    steps = []
+    result = transfer.run(
+        STORED / "source.conllu",
+        STORED / "format-2.rules",
+        learner=learner,
+        out=tmp_path,
+        resume=True,
+        progress=lambda *step: steps.append(step),
+        **SETTINGS | {"text": STORED / "dialect.txt", "lexicon": STORED / "lexicon-2.tsv"},
+    )
+    assert [step for step in steps if step[0] == "sweeping"] == [("sweeping", 5, 6)]
+    written = (STORED / f"checkpoint-2-{learner}.txt").read_text(encoding="utf-8").splitlines()
+    assert [" ".join(tree.words()) for tree in result.trees[:8]] == written[:8]
+
+
 def test_experiment_format_1():
     grid = load_grid(STORED / "experiment-1.toml", {})
     assert [(cell["target"], cell["learner"], cell["order"]) for cell in grid.cells] == [
