@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from transfer.core.lexicons.lexicon import Lexicon
-from transfer.core.rules.parser import parse_rules
+from transfer.core.rules.parser import load_rules, parse_rules
 from transfer.core.workbench.examples import failures
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -18,22 +18,68 @@ def blocks(page, *kinds):
     return [(kind, text) for kind, text in found if kind in kinds]
 
 
-def test_the_tutorials_commands_print_what_it_shows(tmp_path):
+def steps(page, folder):
+    """Runs the page's commands. Each line of output that it shows, with the lines that were printed."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for kind, text in blocks("tutorial.md", "sh", "text"):
+    for kind, text in blocks(page, "sh", "text"):
         if kind == "sh":
             done = subprocess.run(
                 ["bash", "-ec", text],
-                cwd=tmp_path,
+                cwd=folder,
                 env=os.environ | {"PATH": path},
                 capture_output=True,
                 text=True,
             )
-            assert done.returncode == 0, done.stderr
+            assert done.returncode == 0 and "warning:" not in done.stderr, done.stderr
         else:
-            assert [
-                line for line in text.splitlines() if line not in done.stdout + done.stderr
-            ] == []
+            printed = (done.stdout + done.stderr).splitlines()
+            yield from ((line, printed) for line in text.splitlines() if line)
+
+
+def test_the_rule_tutorials_commands_print_what_it_shows(tmp_path):
+    checked = list(steps("rule-tutorial.md", tmp_path))
+    assert len(checked) > 30 and [line for line, printed in checked if line not in printed] == []
+
+
+def is_close(shown, printed):
+    """Rounding differs between processors, and many rounds of learning magnify that."""
+    ours, theirs = shown.split(), printed.split()
+    for one, other in zip(ours, theirs, strict=False):
+        figures = [re.fullmatch(r"\(?(\d+\.\d+)\)?", word) for word in (one, other)]
+        if all(figures):
+            a, b = (float(found[1]) for found in figures)
+            if abs(a - b) > (0.1 if a <= 1 else 3):
+                return False
+        elif one != other:
+            return False
+    return len(ours) == len(theirs)
+
+
+def test_the_real_tutorials_commands_print_what_it_shows(public_data, tmp_path):
+    (tmp_path / "data").symlink_to(public_data)
+    checked = list(steps("tutorial.md", tmp_path))
+    missing = [line for line, printed in checked if not any(is_close(line, p) for p in printed)]
+    assert len(checked) > 25 and missing == []
+
+
+def test_the_walk_through_quotes_the_packs():
+    packs = "".join(load_rules(name).text for name in ("english-german", "english-hindi"))
+    quoted = [line for _, text in blocks("packs.md", "rules") for line in text.splitlines()]
+    assert quoted and [line for line in quoted if line not in packs] == []
+
+
+def test_each_link_leads_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+    broken = []
+    for page in [*DOCS.glob("*.md"), DOCS.with_name("README.md")]:
+        for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            if not target.is_file() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, name, anchor))
+    assert broken == []
 
 
 def test_the_rule_references_examples_hold():
