@@ -74,6 +74,18 @@ def test_the_treebank_has_target_words_in_the_target_order(first, out):
     )
 
 
+def test_the_finer_rules_wait_for_answers(inputs, out, write):
+    def packs():
+        records = (json.loads(path.read_text()) for path in out.glob("steps/*/run.json"))
+        return {record["inputs"]["rules"]["path"] for record in records}
+
+    assert packs() == {"ud-1"}
+    transfer.bootstrap(
+        **inputs, out=out, tags=write("tags", f"word\tupos\n{invented('owl')}\tNOUN")
+    )
+    assert packs() == {"ud-1", "ud"}
+
+
 def test_a_name_is_not_translated_as_a_common_noun(inputs, tmp_path, write):
     named = conllu("Fox PROPN 2 nsubj", "sleeps VERB 0 root")
     named = named.replace("nsubj\t_", "nsubj\t2:nsubj").replace("root\t_", "root\t0:root")

@@ -126,11 +126,18 @@ class Orderer:
         self.changes.append(float(np.mean(shares.argmax(axis=1) != tags)))
         return Round(runs, bigrams, shares, self.changes[-1])
 
+    def _rules_for_guesses(self) -> tuple[StrPath, list[str]]:
+        """The rules, and those to switch off.
+
+        Cautious rewrites and kinds of clause would fit the tagger's mistakes, and so confirm them.
+        """
+        rules = "ud-1" if self.rules == "ud" else self.rules
+        rewrites = load_rules(rules, encoding=self.encoding).rewrites
+        return rules, [rule.name for rule in rewrites if rule.prior.is_cautious]
+
     def _transfer(self, source: Paths, files: dict[str, str], answered: bool) -> RunResult:
-        # On guessed tags, cautious rewrites would copy the tagger's mistakes and confirm them.
-        rewrites = () if answered else load_rules(self.rules, encoding=self.encoding).rewrites
-        unused = [rule.name for rule in rewrites if rule.prior.is_cautious]
-        out = self.steps / f"transfer-{self._digest([source], [files, unused])}"
+        rules, unused = (self.rules, []) if answered else self._rules_for_guesses()
+        out = self.steps / f"transfer-{self._digest([source], [files, answered])}"
         self.reused += (out / folder.RECORD).is_file()
         self.used.append(out)
         make_folder(out)
@@ -140,7 +147,7 @@ class Orderer:
         stage = f"round {len(self.changes) + 1}"
         return run(
             source,
-            self.rules,
+            rules,
             out=out,
             text=paths["text"],
             trees=paths["trees"] if "trees" in files else None,
