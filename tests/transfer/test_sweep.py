@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import os
 import signal
 import statistics
@@ -8,8 +9,10 @@ from html.parser import HTMLParser
 import pytest
 
 import fst
+import grammars
 import transfer
-from tests.helpers import DEMO, tbt
+from tests.helpers import DEMO, conllu, tbt
+from transfer.evaluation.fit import text_fit
 
 SOURCE, TEXT = DEMO / "english.conllu", DEMO / "dialect.txt"
 GRID = {
@@ -211,3 +214,15 @@ def test_a_grid_of_bootstraps(tmp_path):
     assert float(cell["uas"]) > 60 and (tmp_path / cell["folder"] / "parser.model").is_file()
     refused = tbt("sweep", SOURCE, "--bootstrap", "--text", TEXT, "--order", 2, "--out", tmp_path)
     assert "a bootstrap has no setting order" in refused.stderr
+
+
+def test_the_fit_charges_for_inconsistent_order(write):
+    def fit(*relations):
+        rows = (
+            conllu("a A 0 root", f"b B 1 {one}") + conllu(f"b B 2 {other}", "a A 0 root")
+            for one, other in relations
+        )
+        return text_fit(grammars.read_treebank(write("trees", "".join(rows))), [["A", "B"]], "tag")
+
+    # The same sentences; in the second, the side of each object is a coin, in two of six tokens.
+    assert fit(("obj", "nsubj")) - fit(("obj", "obj")) == pytest.approx(math.log(2) / 3)

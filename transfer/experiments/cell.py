@@ -75,7 +75,7 @@ def _compute(settings: dict[str, Any], out: Path, jobs: int, warnings: list[str]
     figures["sides"] = sides_of(trees)
     if (text := heldout or settings.get("text")) is not None:
         sentences = read_sentences(text, on, encoding=encoding, skipped=skipped)
-        figures["fit"] = text_fit([tree.words(on) for tree in trees], sentences)
+        figures["fit"] = text_fit(trees, sentences, on)
     if gold is not None:
         scores = transfer.evaluate(treebank, gold, source=False, jobs=jobs, **scoring, **reading)
         warnings += [warning for warning in scores["warnings"] if warning not in warnings]
