@@ -428,3 +428,35 @@ def test_a_sweep_ignores_namesakes_in_the_working_folder_and_keeps_its_warnings(
     for done in (installed(*command), installed(*command)):
         assert done.returncode == 0 and b"too small" in done.stderr
     assert b"1 reused" in done.stdout and "too small" in Path("grid/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'the,DET\nowl,NOUN\n",",PUNCT\n,\nfox,NOUN\nsleeps,VERB\n',
+        "the;DET\nowl;NOUN\n,;PUNCT\n\nfox;NOUN\nsleeps;VERB\n",
+        '"the"\t"DET"\n"owl"\t"NOUN"\n","\t"PUNCT"\n\n"fox"\t"NOUN"\n"sleeps"\t"VERB"\n',
+        "DET\tthe\nNOUN\towl\nPUNCT\t,\n\nNOUN\tfox\nVERB\tsleeps\n",
+        '4101,xxx,"the owl ,"\n4102,xxx,fox sleeps\n',
+        "ABC 1:1;the owl ,\nABC 1:2;fox sleeps\n",
+    ],
+)
+def test_columns_from_a_spreadsheet(content, write):
+    notes = []
+    found = read_sentences(write("text", content), "word", notes=notes)
+    assert found == [["the", "owl", ","], ["fox", "sleeps"]] and "column" in notes[0]
+
+
+@pytest.mark.parametrize(
+    "content", ["yes , it is\nno , it is not\n", "oh,it is so\nno,it is not\n"]
+)
+def test_a_comma_in_each_sentence_makes_no_columns(content, write):
+    assert read_sentences(write("text", content), "word") == list(
+        map(str.split, content.splitlines())
+    )
+
+
+def test_columns_that_fit_no_layout_are_not_read_silently(write):
+    notes = []
+    read_sentences(write("text", "My title\n1\tx\tthe owl\n2\tx\tthe fox\n"), "word", notes=notes)
+    assert "no layout of columns fits" in notes[0]

@@ -154,7 +154,7 @@ def decode(data: bytes, path: StrPath, encoding: str | None = None) -> str:
             f"byte 0x{data[error.start]:02x} is not {(marked or 'utf-8').upper()}",
             error.start,
         )
-    if fault and encoding and not marked:
+    if fault and encoding and not marked and encoding.lower() not in ("utf-8", "utf8"):
         try:
             text = data.decode(encoding)
             fault = fault if "\0" in text else ""

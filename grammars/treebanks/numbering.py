@@ -45,6 +45,13 @@ def without_numbers(text: str, path: str, notes: list[str]) -> str:
     return text
 
 
+def has_labels(text: str, path: str) -> bool:
+    """Whether a column of sentences follows one of numbers or references."""
+    sample = opening_lines(text)
+    numbered = sum(any(map(str.isdigit, line.partition("\t")[0])) for line in sample)
+    return numbered >= MOST * len(sample) and bool(_sentence_column(sample, path))
+
+
 def _sentence_column(sample: list[str], path: str) -> int | None:
     """Among columns between tabs, the one that holds sentences, if the others hold labels."""
     rows = [line.rstrip("\t").split("\t") for line in sample]

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from fst.support.files import InputError, split_tokens
-from grammars.treebanks.numbering import MOST, without_numbers
+from grammars.treebanks.numbering import MOST, has_labels, opening_lines, without_numbers
+from grammars.treebanks.spreadsheet import with_tabs
 from grammars.treebanks.tagsets import UPOS, looks_like_tag
 from grammars.treebanks.tree import check_length
 from grammars.treebanks.vertical import read_vertical
@@ -38,13 +39,21 @@ class PlainText:
 
 
 def parse_plain(text: str, path: str, notes: list[str]) -> PlainText:
+    if (tabbed := with_tabs(text)) and (read_vertical(tabbed, path) or has_labels(tabbed, path)):
+        text = tabbed
     if vertical := read_vertical(text, path):
         notes.append(vertical.note)
         numbers, layers = vertical.numbers, vertical.layers
         for number, words in zip(numbers, layers["word"], strict=True):
             check_length(len(words), path, number, "; put a blank line after each sentence")
     else:
-        numbers, layers = _lines(without_numbers(text, path, notes), path)
+        text = without_numbers(text, path, notes)
+        numbers, layers = _lines(text, path)
+        if (opening := opening_lines(text)) and 3 * sum(map(_has_columns, opening)) >= len(opening):
+            notes.append(
+                f"{path}: many lines have tabs, but no layout of columns fits, so every cell is read as "
+                "words; if that is wrong, remove any title and keep one column with `cut`"
+            )
     sample = list(islice((token for line in layers["word"] for token in line), _TOKENS_SAMPLED))
     if "tag" not in layers and (separator := _separator(sample)):
         notes.append(f"{path}: it was read as word{separator}TAG")
@@ -56,6 +65,10 @@ def parse_plain(text: str, path: str, notes: list[str]) -> PlainText:
         notes.append(f"{path}: its tags are the universal ones, and were put in capitals")
         layers["tag"] = [[tag.upper() for tag in line] for line in layers["tag"]]
     return PlainText(path, numbers, layers, vertical is None)
+
+
+def _has_columns(line: str) -> bool:
+    return "\t" in line.strip(" \t")
 
 
 def _lines(text: str, path: str) -> tuple[list[int], dict[str, list[list[str]]]]:

@@ -88,7 +88,10 @@ def _roles(columns: Sequence[Sequence[str]]) -> dict[str, int] | None:
     if not later:
         return {"word": word} if len(columns) == 1 or word else None
     if _share(words, looks_like_tag) >= MOST:
-        return None  # It is a text of tags.
+        # It is a text of tags, unless the words come after them.
+        is_swapped = len(later) == 1 and _share(columns[later[0]], looks_like_tag) < 0.5
+        is_swapped &= _share(words, UPOS.__contains__) >= MOST
+        return {"word": later[0], "tag": word} if is_swapped else None
     alike = [
         n
         for n in later
