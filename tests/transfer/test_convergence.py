@@ -29,5 +29,5 @@ def test_chains_that_settle_apart_get_a_warning(write, tmp_path):
         settings = {"learner": "gibbs-full", "chains": 8, "out": tmp_path / f"{name}.out"}
         return " ".join(transfer.run(source, rules, text=write(name, text), **settings).warnings)
 
-    assert "the chains disagree about 1 choice(s), such as `f: " in warnings("both", "a b\nb a\n")
+    assert "the chains disagree about 1 choice, such as `f: " in warnings("both", "a b\nb a\n")
     assert "disagree" not in warnings("one", "b a\n" * 1000)

@@ -106,8 +106,9 @@ def _print_summary(result: BootstrapResult) -> None:
         print(f"  {counts[name] / counts['words_with_letters']:4.0%} {text}")
     if counts["answered_words"] or counts["answered_trees"]:
         print(
-            f"\nYour answers: the tags of {counts['answered_words']:,} word(s), and "
-            f"{counts['answered_trees']:,} tree(s) with {counts['answered_heads']:,} head(s). They reach "
+            f"\nYour answers: the tags of {with_count(counts['answered_words'], 'word(s)')}, and "
+            f"{with_count(counts['answered_trees'], 'tree(s)')} with "
+            f"{with_count(counts['answered_heads'], 'head(s)')}. They reach "
             f"{counts['words_answered'] / counts['words_with_letters']:.0%} of the text's words."
         )
     if elsewhere := counts["answered_trees_not_in_text"]:

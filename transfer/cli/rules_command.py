@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
+from fst.support.wording import with_count
 from transfer.cli import options
 from transfer.cli.terminal import print_json, print_table, reporting_errors, warn
 
@@ -57,7 +58,8 @@ def check(
     if as_json:
         print_json({"rules": count, "warnings": warnings})
     else:
-        print(f"{count} rule(s), no errors, {len(warnings)} warning(s).")
+        counted = with_count(count, "rule(s)"), "no errors", with_count(len(warnings), "warning(s)")
+        print(f"{', '.join(counted)}.")
 
 
 @app.command(no_args_is_help=True)

@@ -92,9 +92,11 @@ class RunReport:
                 for kind, found in self._findings.items()
             },
             rules=[
-                (name, count, self._topic_of.get(name), name in (*in_use, LEXICON.name))
+                (name, count, self._topic_of.get(name))
                 for name, count in matches.items()
+                if name in (*in_use, LEXICON.name)
             ],
+            unused=[name for name in matches if name not in (*in_use, LEXICON.name)],
             uncovered_nodes=output.uncovered.total(),
             uncovered=commonest_uncovered(output.uncovered, _UNCOVERED_SHOWN),
             traces=[Trace(title, traces[:, :, n]) for n, title in enumerate(titles) if sweeps > 1],
