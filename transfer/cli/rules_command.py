@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
-from fst.support.wording import with_count
 from transfer.cli import options
 from transfer.cli.terminal import print_json, print_table, reporting_errors, warn
 
@@ -58,6 +57,8 @@ def check(
     if as_json:
         print_json({"rules": count, "warnings": warnings})
     else:
+        from fst.support.wording import with_count
+
         counted = with_count(count, "rule(s)"), "no errors", with_count(len(warnings), "warning(s)")
         print(f"{', '.join(counted)}.")
 
