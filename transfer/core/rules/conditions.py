@@ -7,6 +7,8 @@ import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from itertools import repeat
 from typing import Any
 
 from fst.acceptor import canonical
@@ -61,20 +63,22 @@ class Condition:
     text: str = field(compare=False)
 
     def holds(self, node: Node, scene: Scene) -> bool:
-        found = self.found_at(node, scene)
-        if self.sign == "~":
-            met = any(re.fullmatch(self.values[0], value) for value in found)
-        elif self.sign in COMPARISONS:
-            met = any(COMPARISONS[self.sign](int(n), int(self.values[0])) for n in found)
-        elif self.own_key in RELATIVES:
-            met = any(_names(value, label) for value in self.values for label in found)
-        elif self.own_key in ("parent", "tag", "role"):
-            met = any(covers(self.values, label) for label in found)
+        if self.own_key in RELATIVES and self.sign == "=":
+            met = any(map(_names, repeat(self.values), self.found_at(node, scene)))
         else:
-            met = not set(self.values).isdisjoint(found)
+            met = any(map(self._is_met_by, self.found_at(node, scene)))
         return met != self.negated
 
-    @property
+    def _is_met_by(self, found: str) -> bool:
+        if self.sign == "~":
+            return re.fullmatch(self.values[0], found) is not None
+        if self.sign in COMPARISONS:
+            return bool(COMPARISONS[self.sign](int(found), int(self.values[0])))
+        if self.own_key in ("parent", "tag", "role"):
+            return covers(self.values, found)
+        return found in self.values
+
+    @cached_property
     def own_key(self) -> str:
         return self.key.rpartition(OF_PARENT)[2]
 
@@ -127,7 +131,12 @@ def _dependents(node: Node) -> Iterator[Node]:
             yield from child.children if child.role == GAP else [child]
 
 
-def _names(wanted: str, found: str) -> bool:
+@lru_cache(maxsize=1 << 14)
+def _names(wanted: tuple[str, ...], found: str) -> bool:
+    return any(_is_name_for(name, found) for name in wanted)
+
+
+def _is_name_for(wanted: str, found: str) -> bool:
     """Whether `obj`, `PRON` or `obj/PRON` names a child that is found as `obj/PRON`."""
     role, _, label = found.rpartition("/")
     name, _, category = wanted.partition("/")

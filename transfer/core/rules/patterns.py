@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from grammars.treebanks.labels import covers, split_label
 from grammars.treebanks.tree import Node
@@ -22,9 +23,15 @@ class Pattern:
     conditions: tuple[Condition, ...] = ()
 
     def _matches(self, name: str, category: str) -> bool:
-        return (self.names is None or covers(self.names, name)) and (
-            self.categories is None or covers(self.categories, category)
-        )
+        if (found := self._known.get((name, category))) is None:
+            found = self._known[name, category] = (
+                self.names is None or covers(self.names, name)
+            ) and (self.categories is None or covers(self.categories, category))
+        return found
+
+    @cached_property
+    def _known(self) -> dict[tuple[str, str], bool]:
+        return {}
 
     def _holds(self, node: Node, scene: Scene) -> bool:
         return not self.conditions or all(c.holds(node, scene) for c in self.conditions)

@@ -250,8 +250,10 @@ class RuleSet:
 
     def rule_for(self, node: Node, scene: Scene = NOWHERE) -> OrderRule | FreeRule | None:
         """The first `order` or `free` rule in the file that fits; or else a `place` rule, alone."""
-        alone = (rule.alone for rule in self.places if rule.child_of(node, scene) is not None)
-        return next((rule for rule in self.rules if rule.fits(node, scene)), next(alone, None))
+        for rule in self.rules:
+            if rule.fits(node, scene):
+                return rule
+        return next((r.alone for r in self.places if r.child_of(node, scene) is not None), None)
 
     def rewrites_for(self, node: Node) -> list[tuple[int, Rewrite]]:
         """Those whose pattern has the node's label or relation at its top, with their numbers."""
