@@ -413,6 +413,14 @@ def installed(*arguments, **environment):
     return subprocess.run(command, capture_output=True, env=os.environ | environment)
 
 
+@pytest.mark.parametrize("opening", ["# words", "// words", "```json"])
+def test_json_after_a_comment_is_refused_as_json(opening):
+    lexicon = put(opening + '\n{"word": "owl", "translation": "uil"}\n', "commented")
+    assert "commented:1: not valid JSON" in refusal(
+        *RUN, "src.conllu", "--text", "nl.txt", "--lexicon", lexicon
+    )
+
+
 @pytest.mark.parametrize("options", [[], ["--json"]])
 def test_output_survives_a_terminal_that_is_not_utf8(options):
     rules = put("free नियम: * -> *")
@@ -420,6 +428,7 @@ def test_output_survives_a_terminal_that_is_not_utf8(options):
     assert done.returncode == 0 and b"\\u0928" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_sweep_ignores_namesakes_in_the_working_folder_and_keeps_its_warnings():
     Path("grammars").mkdir()
     for name in ["transfer.py", "fst.py", "grammars/__init__.py"]:

@@ -42,6 +42,7 @@ def test_the_methods_for_large_grammars_equal_brute_force(
     assert total_of(grammar, automaton) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(weighted_grammars(weights=(0.05, 0.11)), automata(failures=False))
 def test_totals_equal_genlm_grammar(grammar, automaton):

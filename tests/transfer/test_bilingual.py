@@ -108,6 +108,7 @@ def monolingual_weight(both):
     )
 
 
+@pytest.mark.slow
 def test_the_sampler_matches_the_enumerated_posterior(monkeypatch):
     monkeypatch.setattr(sampler, "score_pseudocounts", SCORES.copy)
     word = (((0, 1),),) * 2

@@ -192,6 +192,7 @@ def test_the_users_conventions_win_and_a_second_run_equals_a_fresh_one(
     assert contents(out) == contents(tmp_path / "fresh")
 
 
+@pytest.mark.slow
 def test_cross_validation_does_not_see_the_tree_that_it_scores(inputs, out, tmp_path):
     def chained(tree, step):
         size = len(tree.rows)

@@ -16,7 +16,10 @@ LM = fst.ngram(
 )
 
 
-@pytest.mark.parametrize("budget", [1, 45, 70])
+@pytest.mark.parametrize(
+    "budget",
+    [pytest.param(1, marks=pytest.mark.slow), 45, pytest.param(70, marks=pytest.mark.slow)],
+)
 def test_blocked_gibbs_samples_the_enumerated_posterior(budget):
     """Ten copies of the tree are ten independent chains."""
     forests = forests_of(TREE, RULES)

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from transfer.core.lexicons.lexicon import Lexicon
 from transfer.core.rules.parser import load_rules, parse_rules
 from transfer.core.workbench.examples import failures
@@ -36,6 +38,7 @@ def steps(page, folder):
             yield from ((line, printed) for line in text.splitlines() if line)
 
 
+@pytest.mark.slow
 def test_the_rule_tutorials_commands_print_what_it_shows(tmp_path):
     checked = list(steps("rule-tutorial.md", tmp_path))
     assert len(checked) > 30 and [line for line, printed in checked if line not in printed] == []

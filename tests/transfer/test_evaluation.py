@@ -69,7 +69,7 @@ def test_the_two_kinds_of_tree_are_not_compared(write):
         transfer.evaluate(write("a", VO), write("b", "(S (N x))"))
 
 
-@pytest.mark.parametrize("options", [[], ["--words"]])
+@pytest.mark.parametrize("options", [[], pytest.param(["--words"], marks=pytest.mark.slow)])
 def test_a_parser_gains_from_transfer(options, tmp_path):
     source = DEMO / "english.conllu"
     run = transfer.run(source, "ud", text=DEMO / "dialect.txt", samples=3, out=tmp_path / "run")

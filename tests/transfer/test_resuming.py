@@ -74,7 +74,12 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(learner, failing_write, tmp
 
 
 @pytest.mark.parametrize(
-    ("learner", "sweeps"), [("match", 11), ("gibbs", 399), ("gibbs-full", 199)]
+    ("learner", "sweeps"),
+    [
+        ("match", 11),
+        pytest.param("gibbs", 399, marks=pytest.mark.slow),
+        pytest.param("gibbs-full", 199, marks=pytest.mark.slow),
+    ],
 )
 def test_control_c_says_how_to_go_on(learner, sweeps, tmp_path):
     command = [sys.executable, "-m", "transfer", "run", SOURCE, "--rules", "ud", "--text", TEXT]

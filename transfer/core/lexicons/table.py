@@ -20,7 +20,8 @@ _BETWEEN_ALTERNATIVES = re.compile(r"(?<!\\)([,;/،؛、，；]| \| )")
 _ESCAPED = re.compile(r"\\([,;/(\[])")
 _LONGEST_ALTERNATIVE = 3  # words; past that, a comma is a sentence's own
 _XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|dictionary\b|TEI|lift\b)")
-_JSON = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
+# Comments are not JSON, but its reader can say so better than that of columns.
+_JSON = re.compile(r'(?:\s*(?:#|//|/\*|```).*)*+\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
 _TOOLBOX = re.compile(r"^\\(lx|_sh)\s", re.MULTILINE)
 
 
