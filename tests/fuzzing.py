@@ -15,6 +15,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+import pywrapfst
+
 import fst
 import grammars
 from fst.transducers import WordTransducer, load_transducer
@@ -44,6 +46,10 @@ PIECES = [
 
 def _cases(pattern):
     return [path.read_bytes() for path in sorted(CASES.glob(pattern))]
+
+
+def _as_const(data):
+    return pywrapfst.convert(pywrapfst.Fst.read_from_string(data), "const").write_to_string()
 
 
 def _treebank(path):
@@ -140,7 +146,8 @@ READERS = {
             data
             for kind in ("fst", "far", "ofst", "att", "arpa")
             for data in _cases(f"toolkits/*.{kind}")
-        ],
+        ]
+        + [_as_const(data) for data in _cases("toolkits/*.fst")[:3]],
     ),
     "corpus": (
         _corpus,

@@ -23,12 +23,18 @@ _NO_SUCH_STATE = "an arc leads to a state that does not exist"
 _STATES_AT_ONCE = 1 << 19
 _VECTOR_VERSION = 2
 _HAS_TABLES = 3  # of input and of output symbols
-_EXPANDED_AND_MUTABLE = 3
+_IS_ALIGNED, _ALIGNED_VERSION, _ALIGNMENT = 4, 1, 16  # of a const FST
+_EXPANDED, _EXPANDED_AND_MUTABLE = 1, 3
 
 
 def _arc_record(arc_type: str, *, aligned: bool) -> np.dtype[Any]:
     cost = "f8" if arc_type == "log64" else "f4"
     return np.dtype([("input", "i4"), ("output", "i4"), ("cost", cost), ("target", "i4")], aligned)
+
+
+def _const_state_record(arc_type: str) -> np.dtype[Any]:
+    counts = ("first", "u4"), ("arcs", "u4"), ("epsilons", "u4", 2)
+    return np.dtype([("final", _arc_record(arc_type, aligned=True)["cost"]), *counts])
 
 
 def to_pynini(machine: Machine, arc_type: str = "log64") -> Any:
@@ -77,17 +83,29 @@ def binary_parts(machine: Machine, arc_type: str = "log64") -> Iterator[bytes]:
 
 
 def read_fst(data: bytes) -> Any:
-    """OpenFst's object. It trusts the sizes in a file, and ends the process if they are absurd."""
+    """OpenFst's object. It trusts what a file says of itself, and ends the process if that is wrong."""
     import pywrapfst
 
     cause = "OpenFst cannot read it; it is damaged, or needs `fstconvert --fst_type=vector`"
     try:
         _check_sizes(data)
-        return pywrapfst.Fst.read_from_string(data)
+        return pywrapfst.Fst.read_from_string(_without_claims(data))
     except InputError:
         raise
     except (pywrapfst.FstError, ValueError, MemoryError, struct.error) as error:
         raise InputError(cause) from error
+
+
+def _without_claims(data: bytes) -> bytes:
+    """The header lists properties such as "sorted". Without them, OpenFst finds out for itself."""
+    at, names = len(MAGIC), []
+    for _ in range(2):
+        (size,) = struct.unpack_from("=i", data, at)
+        names.append(data[at + 4 : (at := at + 4 + size)])
+    at += struct.calcsize("=ii")
+    plain = struct.pack("=Q", _EXPANDED_AND_MUTABLE if names[0] == b"vector" else _EXPANDED)
+    end = at + len(plain)
+    return data if data[at:end] == plain else b"".join([data[:at], plain, memoryview(data)[end:]])
 
 
 def _check_sizes(data: bytes) -> None:
@@ -108,7 +126,7 @@ def _check_sizes(data: bytes) -> None:
         return bytes(take(f"{size('i')}s")[0])
 
     kind, arc_type = text(), text().decode()
-    _, flags, _, start, states, arcs = take("iiQqqq")
+    version, flags, _, start, states, arcs = take("iiQqqq")
     if not (-1 <= start < max(states, 1) <= len(data) or states == -1) or not -1 <= arcs <= len(
         data
     ):
@@ -119,6 +137,22 @@ def _check_sizes(data: bytes) -> None:
             text().decode(), take("q")
     if arc_type not in ARC_TYPES:
         return
+    if kind == b"const":
+        is_aligned = bool(flags & _IS_ALIGNED) or version == _ALIGNED_VERSION
+        tables = []
+        for record, count in (
+            (_const_state_record(arc_type), states),
+            (_arc_record(arc_type, aligned=True), arcs),
+        ):
+            at += -at % _ALIGNMENT * is_aligned
+            tables.append(np.frombuffer(data, record, count, at))
+            at += count * record.itemsize
+        own, all_arcs = tables
+        offsets = offsets_of(own["arcs"].astype(np.int64))
+        if min(states, arcs) < 0 or offsets[-1] != arcs or (own["first"] != offsets[:-1]).any():
+            raise ValueError(arcs)
+        if start >= states or not ((all_arcs["target"] >= 0) & (all_arcs["target"] < states)).all():
+            raise InputError(_NO_SUCH_STATE)
     if kind == b"vector":
         record, starts, counts = _arc_record(arc_type, aligned=False), list[int](), list[int]()
         while len(starts) < states or (states == -1 and at < len(data)):
@@ -160,8 +194,7 @@ def machine_of_pynini(given: Any) -> Machine:
     constant = pywrapfst.convert(given, "const")
     data = constant.write_to_string()
     arc_record = _arc_record(given.arc_type(), aligned=True)
-    counts = ("first", "u4"), ("arcs", "u4"), ("epsilons", "u4", 2)
-    state_record = np.dtype([("final", arc_record["cost"]), *counts])
+    state_record = _const_state_record(given.arc_type())
     header = len(MAGIC) + 4 + len("const") + 4 + len(given.arc_type())
     *_, start, num_states, num_arcs = struct.unpack_from("=iiQqqq", data, header)
     arcs_at = len(data) - num_arcs * arc_record.itemsize

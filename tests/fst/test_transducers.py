@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+import struct
 import subprocess
 from itertools import product
 from pathlib import Path
@@ -144,3 +145,21 @@ def test_hfst_gives_the_same_outputs(regex):
     assert {w: outputs("x.hfst", w) for w in STRINGS} == looked_up(
         ["hfst-lookup", "-q", "x.hfstol"]
     )
+
+
+@pytest.mark.parametrize("kind", ["vector", "const"])
+@pytest.mark.parametrize("claims", [0xAAAA_AAAA_0003, 0x5555_5555_0003])
+def test_what_a_files_header_claims_is_not_believed(write, kind, claims):
+    machine = pynini.union(pynini.cross("b", "x"), pynini.cross("a", "y")).rmepsilon()
+    data = bytearray(pywrapfst.convert(machine, kind).write_to_string())
+    struct.pack_into("=Q", data, data.index(b"standard") + 16, claims)
+    read = WordTransducer.from_bytes(load_transducer(write("false.fst", bytes(data))))
+    assert [read.outputs(word, 2) for word in "ab"] == [{"y": 1.0}, {"x": 1.0}]
+
+
+@pytest.mark.parametrize("from_end", [4, 28])
+def test_a_const_file_that_points_outside_itself_is_refused(from_end):
+    data = bytearray(pywrapfst.convert(pynini.cross("a", "b"), "const").write_to_string())
+    struct.pack_into("=i", data, len(data) - from_end, 1 << 30)
+    with pytest.raises(fst.InputError, match=r"damaged|does not exist"):
+        WordTransducer.from_bytes(bytes(data))
