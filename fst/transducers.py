@@ -94,7 +94,10 @@ class WordTransducer:
             raise InputError(
                 f"for {word!r} it has a cycle with a negative cost, so no output is best"
             )
-        best = pynini.shortestpath(lattice.rmepsilon(), nshortest=most, unique=True)
+        try:
+            best = pynini.shortestpath(lattice.rmepsilon(), nshortest=most, unique=True)
+        except pynini.FstOpError:
+            raise InputError(f"for {word!r} its weights are too large to add up") from None
         paths, found = best.paths(), []
         while not paths.done():
             found.append((float(paths.weight()), self._decode(paths.olabels(), word)))

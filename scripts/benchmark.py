@@ -191,7 +191,7 @@ def beside_genlm(data: Path) -> Iterator[Row]:
     for order, name in product((2, 3), samples):
         ours = theirs = gap = 0.0
         for tree in samples[name]:
-            forest = transfer.forest(tree, "ud", on="tag").normalize()
+            forest = transfer.forest(tree, "ud-1", on="tag").normalize()
             lm = restricted(fst.ngram(text, order), set(tree.words("tag")))
             cfg, wfsa = CFG(Log, "S0", set(tree.words("tag"))), WFSA(Log)
             pcfg = forest.to_nltk()

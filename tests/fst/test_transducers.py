@@ -163,3 +163,8 @@ def test_a_const_file_that_points_outside_itself_is_refused(from_end):
     struct.pack_into("=i", data, len(data) - from_end, 1 << 30)
     with pytest.raises(fst.InputError, match=r"damaged|does not exist"):
         WordTransducer.from_bytes(bytes(data))
+
+
+def test_weights_that_overflow_are_refused(write):
+    with pytest.raises(fst.InputError, match="too large"):
+        outputs(write("huge.att", "0\t1\ta\tb\n1\t2\t<eps>\tc\n1\t1.7e38\n2\n"), "a")
