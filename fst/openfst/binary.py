@@ -88,27 +88,18 @@ def read_fst(data: bytes) -> Any:
 
     cause = "OpenFst cannot read it; it is damaged, or needs `fstconvert --fst_type=vector`"
     try:
-        _check_sizes(data)
-        return pywrapfst.Fst.read_from_string(_without_claims(data))
+        return pywrapfst.Fst.read_from_string(_checked(data))
     except InputError:
         raise
     except (pywrapfst.FstError, ValueError, MemoryError, struct.error) as error:
         raise InputError(cause) from error
 
 
-def _without_claims(data: bytes) -> bytes:
-    """The header lists properties such as "sorted". Without them, OpenFst finds out for itself."""
-    at, names = len(MAGIC), []
-    for _ in range(2):
-        (size,) = struct.unpack_from("=i", data, at)
-        names.append(data[at + 4 : (at := at + 4 + size)])
-    at += struct.calcsize("=ii")
-    plain = struct.pack("=Q", _EXPANDED_AND_MUTABLE if names[0] == b"vector" else _EXPANDED)
-    end = at + len(plain)
-    return data if data[at:end] == plain else b"".join([data[:at], plain, memoryview(data)[end:]])
+def _checked(data: bytes) -> bytes:
+    """The file, if its sizes fit, without the properties that its header claims, such as "sorted".
 
-
-def _check_sizes(data: bytes) -> None:
+    OpenFst then finds those out for itself.
+    """
     at = len(MAGIC)
 
     def take(form: str) -> tuple[Any, ...]:
@@ -126,7 +117,11 @@ def _check_sizes(data: bytes) -> None:
         return bytes(take(f"{size('i')}s")[0])
 
     kind, arc_type = text(), text().decode()
-    version, flags, _, start, states, arcs = take("iiQqqq")
+    version, flags, claims = take("iiQ")
+    if claims != (plain := _EXPANDED_AND_MUTABLE if kind == b"vector" else _EXPANDED):
+        mended = struct.pack("=Q", plain)
+        data = b"".join([data[: at - len(mended)], mended, memoryview(data)[at:]])
+    start, states, arcs = take("qqq")
     if not (-1 <= start < max(states, 1) <= len(data) or states == -1) or not -1 <= arcs <= len(
         data
     ):
@@ -136,7 +131,7 @@ def _check_sizes(data: bytes) -> None:
         for _ in range(size("q")):
             text().decode(), take("q")
     if arc_type not in ARC_TYPES:
-        return
+        return data
     if kind == b"const":
         is_aligned = bool(flags & _IS_ALIGNED) or version == _ALIGNED_VERSION
         tables = []
@@ -169,6 +164,7 @@ def _check_sizes(data: bytes) -> None:
         targets = words[np.repeat(firsts, counts) + width * np.arange(sum(counts))]
         if targets.max(initial=0) >= max(1, len(starts)):
             raise InputError(_NO_SUCH_STATE)
+    return data
 
 
 def parse_binary(data: bytes) -> Machine:

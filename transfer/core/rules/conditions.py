@@ -8,7 +8,6 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from itertools import repeat
 from typing import Any
 
 from fst.acceptor import canonical
@@ -63,17 +62,15 @@ class Condition:
     text: str = field(compare=False)
 
     def holds(self, node: Node, scene: Scene) -> bool:
-        if self.own_key in RELATIVES and self.sign == "=":
-            met = any(map(_names, repeat(self.values), self.found_at(node, scene)))
-        else:
-            met = any(map(self._is_met_by, self.found_at(node, scene)))
-        return met != self.negated
+        return any(map(self._is_met_by, self.found_at(node, scene))) != self.negated
 
     def _is_met_by(self, found: str) -> bool:
         if self.sign == "~":
             return re.fullmatch(self.values[0], found) is not None
         if self.sign in COMPARISONS:
             return bool(COMPARISONS[self.sign](int(found), int(self.values[0])))
+        if self.own_key in RELATIVES:
+            return _names(self.values, found)
         if self.own_key in ("parent", "tag", "role"):
             return covers(self.values, found)
         return found in self.values

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 
 from grammars.treebanks.labels import covers, split_label
 from grammars.treebanks.tree import Node
@@ -23,15 +22,9 @@ class Pattern:
     conditions: tuple[Condition, ...] = ()
 
     def _matches(self, name: str, category: str) -> bool:
-        if (found := self._known.get((name, category))) is None:
-            found = self._known[name, category] = (
-                self.names is None or covers(self.names, name)
-            ) and (self.categories is None or covers(self.categories, category))
-        return found
-
-    @cached_property
-    def _known(self) -> dict[tuple[str, str], bool]:
-        return {}
+        return (self.names is None or covers(self.names, name)) and (
+            self.categories is None or covers(self.categories, category)
+        )
 
     def _holds(self, node: Node, scene: Scene) -> bool:
         return not self.conditions or all(c.holds(node, scene) for c in self.conditions)
